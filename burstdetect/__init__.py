@@ -1,0 +1,1 @@
+"""Beta-burst detection: arrays in, arrays out."""

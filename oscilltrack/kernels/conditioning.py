@@ -1,0 +1,253 @@
+"""From raw blocks to clean frames: bipolar pairs, artefact hold, decimation and screening.
+
+A frame is one sample of every channel at the working rate. Channels are kept in tiles of
+`LANES`, field by field, so that loops over channels vectorise.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array, Record, dot, kernel, record
+
+LANES = 64
+CHUNK_FRAMES = 32
+MAX_FACTOR = 40
+MAX_WIDTH = 128
+HOLDS = 32
+_CHUNK_SAMPLES = CHUNK_FRAMES * MAX_FACTOR
+_LANE = ("f4", LANES)
+
+
+class Fault(IntEnum):
+    """What is wrong with a channel."""
+
+    NONE = 0
+    NOT_FINITE = 1
+    FLAT = 2
+    CLIPPED = 3
+    ARTEFACT = 4
+
+
+_ZERO, _NOT_FINITE, _FLAT, _CLIPPED, _ARTEFACT = (np.float32(fault) for fault in Fault)
+_ONE = np.float32(1)
+_SHORT_PLATEAU = np.float32(2)
+
+DECIMATOR = record(
+    factor="i8",
+    width="i8",
+    taps=("f4", MAX_WIDTH),
+    samples="i8",
+    hold_start=("i8", HOLDS),
+    hold_stop=("i8", HOLDS),
+    holds="i8",
+    last_held="i8",
+    holding=("u1", _CHUNK_SAMPLES),
+    frame_held=("u1", CHUNK_FRAMES),
+    scratch=("f4", MAX_WIDTH + _CHUNK_SAMPLES),
+)
+SCREEN = record(
+    offset_gain="f4",
+    clip="f4",
+    plateau_frames="f4",
+    flat_frames="f4",
+    step_frames="f4",
+    recovery_frames="f4",
+)
+WIRING = record(
+    used="i8",
+    channel=("i4", LANES),
+    reference=("i4", LANES),  # -1 for none
+    artefact_limit=_LANE,
+    quiet_limit=_LANE,
+)
+TILE = record(
+    wiring=WIRING,
+    tail=("f4", (LANES, MAX_WIDTH)),
+    frames=("f4", (CHUNK_FRAMES, LANES)),
+    offset=_LANE,
+    previous=_LANE,
+    equal_run=_LANE,
+    quiet_run=_LANE,
+    over_run=_LANE,
+    last_rail=_LANE,
+    older_rail=_LANE,
+    clean=_LANE,  # the newest frame without its offset; 0 where it is bad
+    fault=_LANE,  # a Fault, kept until the channel has recovered
+    recovery_left=_LANE,
+)
+
+
+@kernel
+def rewire(tile: Record, wiring: Record) -> None:
+    """Take over `wiring`; a lane whose channel changes starts afresh."""
+    own = tile.wiring
+    for lane in range(wiring.used):
+        if (
+            lane >= own.used
+            or own.channel[lane] != wiring.channel[lane]
+            or own.reference[lane] != wiring.reference[lane]
+        ):
+            own.channel[lane] = wiring.channel[lane]
+            own.reference[lane] = wiring.reference[lane]
+            tile.offset[lane] = tile.previous[lane] = np.nan
+            tile.last_rail[lane] = tile.older_rail[lane] = np.nan
+            for tap in range(MAX_WIDTH):
+                tile.tail[lane, tap] = np.nan
+        own.artefact_limit[lane] = wiring.artefact_limit[lane]
+        own.quiet_limit[lane] = wiring.quiet_limit[lane]
+    own.used = wiring.used
+
+
+@kernel
+def hold(decimator: Record, start: int, stop: int) -> None:
+    """Replace the input samples from `start` to before `stop` by the one before them."""
+    slot = decimator.holds % HOLDS
+    decimator.hold_start[slot] = start
+    decimator.hold_stop[slot] = stop
+    decimator.holds += 1
+
+
+@kernel
+def chunk_stop(decimator: Record, start: int, total: int) -> int:
+    """The end of the longest piece from `start` that `decimate` can take."""
+    room = CHUNK_FRAMES * decimator.factor - decimator.samples % decimator.factor
+    return min(total, start + room)
+
+
+@kernel
+def _mark_holds(decimator: Record, size: int) -> tuple[int, int]:
+    """Fill `holding` and `frame_held`; return the span that has held samples."""
+    first, last = size, 0
+    for slot in range(min(decimator.holds, HOLDS)):
+        start = max(decimator.hold_start[slot] - decimator.samples, 0)
+        stop = min(decimator.hold_stop[slot] - decimator.samples, size)
+        if start < stop:
+            if last == 0:
+                for index in range(size):
+                    decimator.holding[index] = False
+            for index in range(start, stop):
+                decimator.holding[index] = True
+            first, last = min(first, start), max(last, stop)
+    pending = decimator.samples % decimator.factor
+    for frame in range(CHUNK_FRAMES):
+        decimator.frame_held[frame] = False
+    decimator.frame_held[0] = decimator.last_held > decimator.samples - pending
+    for index in range(first, last):
+        if decimator.holding[index]:
+            decimator.frame_held[(pending + index) // decimator.factor] = True
+            decimator.last_held = decimator.samples + index + 1
+    return first, last
+
+
+@kernel
+def _copy(source: Array, target: Array) -> None:
+    for index in range(source.size):
+        target[index] = source[index]
+
+
+@kernel
+def _subtract(source: Array, target: Array) -> None:
+    for index in range(source.size):
+        target[index] -= source[index]
+
+
+@kernel
+def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int) -> int:
+    """Turn `data[:, start:stop]` into the tiles' `frames`, and return how many there are."""
+    size, width, factor = stop - start, decimator.width, decimator.factor
+    pending = decimator.samples % factor
+    count = (pending + size) // factor
+    first_held, last_held = _mark_holds(decimator, size)
+    scratch, taps = decimator.scratch, decimator.taps[:width]
+    for index in range(tiles.size):
+        tile = tiles[index]
+        wiring = tile.wiring
+        for lane in range(wiring.used):
+            _copy(tile.tail[lane][:width], scratch)
+            _copy(data[wiring.channel[lane]][start:stop], scratch[width:])
+            if wiring.reference[lane] >= 0:
+                _subtract(data[wiring.reference[lane]][start:stop], scratch[width:])
+            if decimator.samples == 0:
+                for tap in range(width):
+                    scratch[tap] = scratch[width]
+            for sample in range(first_held, last_held):
+                if decimator.holding[sample]:
+                    scratch[width + sample] = scratch[width + sample - 1]
+            for frame in range(count):
+                tile.frames[frame, lane] = dot(taps, scratch[(frame + 1) * factor - pending :])
+            _copy(scratch[size : size + width], tile.tail[lane])
+    decimator.samples += size
+    return count
+
+
+@kernel
+def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
+    """Remove the offset from one frame and judge it. Selects, not branches, so it vectorises."""
+    wiring, values = tile.wiring, tile.frames[frame]
+    gain, clip, recovery = rules.offset_gain, rules.clip, rules.recovery_frames
+    plateau_frames, flat_frames = rules.plateau_frames, rules.flat_frames
+    step_frames = rules.step_frames
+    counted = _ZERO if held else _ONE
+    for lane in range(wiring.used):
+        value, offset = values[lane], tile.offset[lane]
+        last_rail, older_rail = tile.last_rail[lane], tile.older_rail[lane]
+        old_equal, old_quiet = tile.equal_run[lane], tile.quiet_run[lane]
+        old_over, old_left = tile.over_run[lane], tile.recovery_left[lane]
+        old_fault, previous = tile.fault[lane], tile.previous[lane]
+        finite = value - value == _ZERO
+        change = abs(value - previous)
+        equal_run = old_equal + counted if change == _ZERO else _ZERO
+        quiet_run = old_quiet + counted if change <= wiring.quiet_limit[lane] else _ZERO
+
+        # A rail shows as a long plateau, or as short ones that keep returning to one value.
+        on_rail = (value == last_rail) | (value == older_rail)
+        clipped = (equal_run >= plateau_frames) | ((equal_run >= _SHORT_PLATEAU) & on_rail)
+        left_plateau = (old_equal >= _SHORT_PLATEAU) & (equal_run == _ZERO)
+        tile.older_rail[lane] = last_rail if left_plateau else older_rail
+        tile.last_rail[lane] = previous if left_plateau else last_rail
+
+        offset = offset if offset == offset else value
+        centred = value - offset
+        within = abs(centred) <= wiring.artefact_limit[lane]
+        over_run = old_over + _ONE if finite & (not within) else _ZERO
+        # The offset ignores a brief artefact, but follows a step that stays.
+        stepped = over_run >= step_frames
+        offset = offset + gain * centred if within else offset
+        tile.offset[lane] = value if stepped else offset
+
+        fault = _ZERO if within else _ARTEFACT
+        fault = _CLIPPED if clipped | (abs(value) >= clip) else fault
+        fault = _FLAT if (quiet_run >= flat_frames) | (clipped & (value == _ZERO)) else fault
+        fault = fault if finite else _NOT_FINITE
+        bad = fault != _ZERO
+        left = recovery if bad else max(old_left - _ONE, _ZERO)
+        lingering = old_fault if left > _ZERO else _ZERO
+        tile.fault[lane] = fault if bad else lingering
+        tile.clean[lane] = _ZERO if bad else centred
+        tile.recovery_left[lane] = left
+        tile.previous[lane] = value
+        tile.equal_run[lane] = equal_run
+        tile.quiet_run[lane] = quiet_run
+        tile.over_run[lane] = _ZERO if stepped else over_run
+
+
+@kernel
+def condition(
+    decimator: Record, rules: Record, tiles: Array, data: Array, clean: Array, faults: Array
+) -> None:
+    """Condition a whole block into `clean` and `faults`, each (channels, frames)."""
+    start = done = 0
+    while start < data.shape[1]:
+        stop = chunk_stop(decimator, start, data.shape[1])
+        for frame in range(decimate(decimator, tiles, data, start, stop)):
+            for index in range(tiles.size):
+                tile = tiles[index]
+                screen(rules, tile, frame, decimator.frame_held[frame])
+                for lane in range(tile.wiring.used):
+                    clean[index * LANES + lane, done] = tile.clean[lane]
+                    faults[index * LANES + lane, done] = tile.fault[lane]
+            done += 1
+        start = stop

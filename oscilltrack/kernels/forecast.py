@@ -1,0 +1,81 @@
+"""The predictive estimator online: one complex FIR kernel for each look-ahead."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array, Record, kernel, record, summing_kernel
+
+MAX_TAPS = 2048
+LOOK_AHEADS = 32
+LOOK_AHEAD_STEP_S = 0.008
+MAX_LOOK_AHEAD_S = (LOOK_AHEADS - 1) * LOOK_AHEAD_STEP_S
+
+# Each value is stored twice, so the newest MAX_TAPS are always contiguous.
+HISTORY = record(head="i8", values=("f4", 2 * MAX_TAPS))
+FORECAST = record(
+    taps="i8",
+    center_hz="f8",
+    kernels=("f4", (LOOK_AHEADS, 2, MAX_TAPS)),  # real and imaginary parts, oldest tap first
+)
+
+
+@kernel
+def remember(history: Record, value: float) -> None:
+    history.values[history.head] = history.values[history.head + MAX_TAPS] = value
+    history.head = (history.head + 1) % MAX_TAPS
+
+
+@summing_kernel
+def apply_kernel(history: Record, parts: Array, taps: int) -> complex:
+    """Apply a (2, MAX_TAPS) kernel to the newest `taps` values."""
+    end = history.head + MAX_TAPS
+    past, real_taps, imag_taps = history.values[end - taps : end], parts[0], parts[1]
+    real = imag = np.float32(0)
+    for tap in range(past.size):
+        real += past[tap] * real_taps[tap]
+        imag += past[tap] * imag_taps[tap]
+    return complex(real, imag)
+
+
+@kernel
+def turn(frequency_hz: float, seconds: float) -> complex:
+    """The rotation of a phasor at `frequency_hz` over `seconds`."""
+    return cmath.rect(1.0, 2 * math.pi * frequency_hz * seconds)
+
+
+@kernel
+def _locate(ahead_s: float) -> tuple[int, float]:
+    position = min(max(ahead_s / LOOK_AHEAD_STEP_S, 0.0), LOOK_AHEADS - 1.0)
+    index = min(int(position), LOOK_AHEADS - 2)
+    return index, position - index
+
+
+@kernel
+def look_up(table: Array, ahead_s: float) -> float:
+    """Interpolate a table that has one value for each look-ahead."""
+    index, fraction = _locate(ahead_s)
+    return table[index] * (1 - fraction) + table[index + 1] * fraction
+
+
+@kernel
+def forecast_at(forecast: Record, history: Record, ahead_s: float) -> complex:
+    """The analytic signal `ahead_s` after the newest value."""
+    index, fraction = _locate(ahead_s)
+    before = apply_kernel(history, forecast.kernels[index], forecast.taps)
+    after = apply_kernel(history, forecast.kernels[index + 1], forecast.taps)
+    # With the carrier taken out, the signal changes little from one look-ahead to the next.
+    slow = before * (1 - fraction) + after * fraction * turn(forecast.center_hz, -LOOK_AHEAD_STEP_S)
+    return slow * turn(forecast.center_hz, ahead_s - index * LOOK_AHEAD_STEP_S)
+
+
+@kernel
+def forecast_block(
+    forecast: Record, history: Record, signal: Array, ahead_s: float, out: Array
+) -> None:
+    for index in range(signal.size):
+        remember(history, signal[index])
+        out[index] = forecast_at(forecast, history, ahead_s)

@@ -1,0 +1,44 @@
+"""Whether a pulse that leaves now lands on the target phase."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+from oscilltrack.kernels.compiled import Record, kernel, record
+
+REFRACTORY_PERIODS = 0.8
+
+PHASE_TRIGGER = record(passings="i8", last_passing_s="f8", inside="?")
+
+
+@kernel
+def phase_deg(analytic: complex) -> float:
+    """From 0 to under 360 degrees of a cosine."""
+    return (math.degrees(cmath.phase(analytic)) + 360) % 360
+
+
+@kernel
+def wrap_deg(angle_deg: float) -> float:
+    """From -180 to under 180 degrees."""
+    return (angle_deg + 180) % 360 - 180
+
+
+@kernel
+def on_target(miss_deg: float, tolerance_deg: float, block_deg: float) -> bool:
+    """Within the tolerance, and the next block edge, `block_deg` on, would not be nearer."""
+    return abs(miss_deg) <= tolerance_deg and miss_deg + block_deg / 2 >= 0
+
+
+@kernel
+def passes(trigger: Record, inside: bool, time_s: float, period_s: float) -> bool:
+    """The paper's rule: fire on entering the target, unless it was entered under 0.8 periods ago."""
+    since_s = time_s - trigger.last_passing_s
+    rested = trigger.passings == 0 or since_s >= REFRACTORY_PERIODS * period_s
+    # A block may be as long as a cycle, so two edges in a row can be two passings.
+    entered = inside and (rested or not trigger.inside)
+    trigger.inside = inside
+    if entered:
+        trigger.passings += 1
+        trigger.last_passing_s = time_s
+    return entered and rested

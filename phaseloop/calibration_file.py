@@ -1,0 +1,76 @@
+"""Saved calibrations. The file holds the baseline itself, so any band can be fitted from it."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.folders import RigFolder, create_dated
+from phaseloop.node.setup import Setup
+from phaseloop.settings import SettingsError
+from phaseloop.settings.validation import show, stated
+
+FORMAT = "phaseloop-calibration"
+FORMAT_VERSION = 1
+_IDENTITY = ("input.channel", "input.reference_channel")
+
+
+@dataclass(frozen=True)
+class Baseline:
+    signal: Array
+    """Conditioned frames of the followed channel; NaN where they were bad."""
+
+
+def save_calibration(folder: Path, setup: Setup, baseline: Baseline) -> Path:
+    about = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "rate_hz": setup.rate_hz,
+        "settings": {key: setup.settings.value(key) for key in _IDENTITY},
+    }
+    with create_dated(folder, setup.role.name, ".npz") as file:
+        np.savez(file, about=json.dumps(about), signal=baseline.signal)
+        return Path(file.name)
+
+
+def load_calibration(rig: RigFolder, setup: Setup) -> Baseline:
+    """The baseline in `calibration.file`, if it was taken from this input."""
+
+    def refusal(problem: str) -> SettingsError:
+        remedy = 'Name another file, or "" to take a new baseline.'
+        key = stated(setup.settings, "calibration.file")
+        return SettingsError(rig.config, [f"{key}: {problem}. {remedy}"])
+
+    name = setup.settings.calibration.file
+    path = next(filter(Path.is_file, (rig.config.parent / name, rig.calibrations / name)), None)
+    if path is None:
+        raise refusal(f"there is no such file in {rig.calibrations} or beside the settings")
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            about = json.loads(str(stored["about"]))
+            mismatch = _mismatch(about, setup)
+            baseline = None if mismatch else Baseline(stored["signal"].astype(np.float32).ravel())
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        raise refusal("that file is damaged, or is no phaseloop calibration") from None
+    if baseline is None:
+        raise refusal(mismatch)
+    if np.isfinite(baseline.signal).sum() < setup.conditioning.frames_in(0.5):
+        raise refusal("it holds almost no signal")
+    return baseline
+
+
+def _mismatch(about: dict[str, Any], setup: Setup) -> str:
+    if about["format"] != FORMAT or about["version"] > FORMAT_VERSION:
+        return "it comes from a newer phaseloop"
+    if abs(about["rate_hz"] / setup.rate_hz - 1) > 1e-3:
+        return f"it was taken at {about['rate_hz']:g} Hz, and this stream has {setup.rate_hz:g} Hz"
+    for key, value in about["settings"].items():
+        if key in _IDENTITY and value != setup.settings.value(key):
+            return f"it was taken with {key} = {show(value)}"
+    return ""

@@ -1,0 +1,1 @@
+"""The half that runs beside the GUI, in ordinary Python."""

@@ -1,0 +1,120 @@
+"""From a baseline to a fit, and to what the user should know about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from oscilltrack import Accuracy, Forecast, Peak, Spectrum, assess
+from oscilltrack.accuracy import TRAINING_SHARE
+from oscilltrack.conditioning import robust_sd
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.forecast import look_up
+from oscilltrack.kernels.uncertainty import expected_error_deg
+from oscilltrack.predictive import LOOK_AHEADS_S
+from phaseloop.calibration_file import Baseline
+from phaseloop.node.kernels.codes import Reason
+from phaseloop.node.parameters import Fit, oscilltrack_for
+from phaseloop.node.setup import Setup
+from phaseloop.settings import Settings
+
+_OUTLIER_SD = 12
+_OUTLIER_MARGIN_S = 0.1
+_LOWEST_MAINS_HZ = 45.0
+_SEARCH_HZ = (2.0, 45.0)
+
+
+@dataclass(frozen=True)
+class Findings:
+    fit: Fit
+    rhythm: Peak | None
+    strongest: Peak | None
+    interference_percent: float
+
+    def objection(self, settings: Settings) -> Reason:
+        if self.interference_percent > settings.calibration.max_interference_percent:
+            return Reason.INTERFERENCE
+        if settings.calibration.require_rhythm and not self.rhythm:
+            return Reason.NO_RHYTHM
+        return Reason.READY
+
+    def warning(self, settings: Settings) -> str:
+        if self.rhythm:
+            return ""
+        advice = "No other rhythm stands out either: check the channel."
+        if self.strongest:
+            advice = f"The spectral peak is at {self.strongest.frequency_hz:g} Hz: "
+            advice += f"try phase.center_hz = {self.strongest.frequency_hz:g}."
+        return f"The baseline shows no rhythm at {settings.phase.band}. {advice}"
+
+    def expected_error_deg(self, settings: Settings) -> float:
+        """Of the forecast phase where a pulse lands, over the amplitudes that pass the gate."""
+        wanted, accuracy = settings.stimulation, self.fit.accuracy
+        ahead_s = settings.output.latency_ms / 1000
+        lowest = wanted.gate_percentile if wanted.gate == "amplitude" else 0
+        certainty = look_up(accuracy.certainty, ahead_s)
+        errors = [
+            expected_error_deg(certainty * look_up(accuracy.amplitude_at(percentile), ahead_s))
+            for percentile in lowest + (100 - lowest) * (np.arange(10) + 0.5) / 10
+        ]
+        return float(np.mean(errors))
+
+    def describe(self, settings: Settings) -> dict[str, Any]:
+        ahead_s = settings.output.latency_ms / 1000
+        gate = self.fit.accuracy.amplitude_at(settings.stimulation.gate_percentile)
+        return {
+            "estimator": settings.phase.estimator,
+            "expected_error_deg": round(self.expected_error_deg(settings), 1),
+            "held_out_error_deg": round(look_up(self.fit.accuracy.error_deg, ahead_s), 1),
+            "gate_amplitude": look_up(gate, ahead_s),
+            "sd": self.fit.sd,
+            "rhythm_hz": self.rhythm and self.rhythm.frequency_hz,
+            "peak_hz": self.strongest and self.strongest.frequency_hz,
+            "interference_percent": round(self.interference_percent, 1),
+        }
+
+
+def without_outliers(signal: Array, rate_hz: float) -> Array:
+    """Blank the artefacts in a baseline, which was taken before there was a limit for them."""
+    outliers = np.abs(signal) > _OUTLIER_SD * robust_sd(signal)
+    margin = round(_OUTLIER_MARGIN_S * rate_hz)
+    near = np.convolve(outliers, np.ones(2 * margin + 1))[margin : margin + signal.size] > 0
+    return np.where(near, np.nan, signal)
+
+
+def _fit_estimator(signal: Array, setup: Setup) -> tuple[Forecast | None, Accuracy]:
+    phase, conditioning = setup.settings.phase, setup.conditioning
+    if phase.estimator == "predictive":
+        forecast = Forecast.fit(signal, conditioning, phase.band)
+        trial = Forecast.fit(signal[: int(signal.size * TRAINING_SHARE)], conditioning, phase.band)
+        return forecast, assess(
+            signal,
+            conditioning,
+            phase.band,
+            lambda index: forecast.apply(signal, index),
+            lambda index: trial.apply(signal, index),
+        )
+    present = oscilltrack_for(setup).process(np.nan_to_num(signal))
+    turns = np.exp(2j * np.pi * phase.center_hz * LOOK_AHEADS_S)
+    return None, assess(
+        signal,
+        conditioning,
+        phase.band,
+        lambda index: present * turns[index],
+        remove_bias=not phase.as_published,
+    )
+
+
+def fit_baseline(baseline: Baseline, setup: Setup) -> Findings:
+    signal, band = baseline.signal.astype(float), setup.settings.phase.band
+    low_hz, high_hz = band.edges_hz
+    spectrum = Spectrum.of(signal, setup.conditioning.rate_hz, 1.5 * high_hz)
+    typical_step = float(np.nanmedian(np.abs(np.diff(signal))))
+    return Findings(
+        Fit(float(np.nanstd(signal)), typical_step, *_fit_estimator(signal, setup)),
+        rhythm=spectrum.peak(low_hz, high_hz),
+        strongest=spectrum.peak(_SEARCH_HZ[0], max(_SEARCH_HZ[1], high_hz)),
+        interference_percent=100 * spectrum.line_share(max(_LOWEST_MAINS_HZ, high_hz)),
+    )

@@ -1,0 +1,67 @@
+"""The helper's side of shared memory."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.node import layout
+from phaseloop.node.kernels.codes import Command
+from phaseloop.node.kernels.exchange import fence
+from phaseloop.node.setup import Setup
+
+
+class RingReader:
+    """Follows a ring whose writer never waits. `lost` counts what was overwritten unread."""
+
+    def __init__(self, items: Array, written: Array) -> None:
+        self._items, self._written = items, written
+        self.position = 0
+        self.lost = 0
+
+    def read(self) -> Array:
+        end, size = int(self._written[0]), len(self._items)
+        if end == self.position:
+            return self._items[:0]
+        fence()
+        start = max(self.position, end - size)
+        items = self._items.take(np.arange(start, end) % size, axis=0)
+        fence()
+        # The writer may be well into a block that it has not announced yet.
+        safe = min(max(start, int(self._written[0]) - size + size // 8), end)
+        self.lost += safe - self.position
+        self.position = end
+        return items[safe - start :]
+
+
+class Link:
+    def __init__(self, setup: Setup, shared: Any) -> None:
+        arrays = layout.carve(shared, layout.shared_plan(setup))
+        self.header = arrays["header"][0]
+        self.events = RingReader(arrays["events"], arrays["header"]["events_written"])
+        self.frames = RingReader(arrays["frames"], arrays["header"]["frames_written"])
+        self._published, self._commands = arrays["published_words"], arrays["commands"]
+
+    def publish(self, words: Array) -> int:
+        """Offer a parameter block, and return the version by which the kernel will adopt it."""
+        self.header["parameter_version"] += 1
+        fence()
+        self._published[:] = words
+        fence()
+        self.header["parameter_version"] += 1
+        return int(self.header["parameter_version"])
+
+    def send(self, command: Command) -> int:
+        """Queue a command, and return the serial by which the kernel will acknowledge it."""
+        serial = int(self.header["commands_written"])
+        self._commands[serial % len(self._commands)] = (command, serial)
+        fence()
+        self.header["commands_written"] = serial + 1
+        return serial
+
+    def beat(self, now_s: float) -> None:
+        """Tell the kernel that everything it has reported is taken care of."""
+        self.header["events_read"] = self.events.position
+        self.header["heartbeat_s"] = now_s

@@ -1,0 +1,42 @@
+"""Why there is no pulse, in words."""
+
+from phaseloop.node.kernels.codes import Reason
+
+EXPLANATIONS = {
+    Reason.READY: "Armed and tracking.",
+    Reason.NOT_FINITE: "The input holds NaN or infinite samples. Check the nodes before this one.",
+    Reason.FLAT: "The input is flat. Check the electrode, the headstage and input.channel.",
+    Reason.CLIPPED: "The input is clipping. Check the reference, the ground and the gain.",
+    Reason.ARTEFACT: (
+        "The input holds artefacts. If the pulses cause them, measure the latency and lengthen "
+        "output.hold_ms or output.jitter_ms."
+    ),
+    Reason.DISARMED: "Disarmed.",
+    Reason.MAX_PULSES: "stimulation.max_pulses is reached. Raise it to go on.",
+    Reason.MIN_INTERVAL: "Too soon after the last pulse (stimulation.min_interval_ms).",
+    Reason.MAX_RATE: "Too many pulses in the last second (stimulation.max_rate_hz).",
+    Reason.CALIBRATING: "Calibrating.",
+    Reason.STALE: (
+        "Data arrive late or in bursts, so the phase is out of date. Lighten the computer's load. "
+        'For a host faster than real time, set output.clock = "samples".'
+    ),
+    Reason.HELPER_DEAD: (
+        "The helper process is not answering. If that lasts, stop acquisition and start it again."
+    ),
+    Reason.JOURNAL_FAILED: "The journal cannot be written. Free some space on the rig's disk.",
+    Reason.CHANNELS_CHANGED: "The number of channels has changed. Stop, and press Reload.",
+    Reason.NO_RHYTHM: (
+        "The baseline shows no rhythm in the band. Move the band, recalibrate, or turn off "
+        "calibration.require_rhythm."
+    ),
+    Reason.INTERFERENCE: (
+        "The baseline is almost all mains hum or stimulation artefact. Remove the cause and "
+        "recalibrate, or raise calibration.max_interference_percent."
+    ),
+    Reason.NO_PHASE: "phase.phase_channel holds no running phase. Check the node that fills it.",
+    Reason.WEAK: "The rhythm is weaker than the gate (stimulation.gate_percentile).",
+    Reason.UNCERTAIN: "The phase is too uncertain (stimulation.max_expected_error_deg).",
+    Reason.GATE_LOW: "The gate line is low (stimulation.gate_line).",
+    Reason.LINE_BUSY: "The line is still high from the last pulse. Shorten the GUI's block.",
+    Reason.TOO_FAR_AHEAD: "The pulse would land too far ahead to forecast. Cut the latency.",
+}

@@ -1,0 +1,145 @@
+"""The helper's logic. The helper process, replay and the demo all run this."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.calibration_file import load_calibration
+from phaseloop.folders import RigFolder
+from phaseloop.helper.calibrator import Calibrator
+from phaseloop.helper.entries import entry_for
+from phaseloop.helper.link import Link
+from phaseloop.journal import Entry, JournalWriter
+from phaseloop.node import parameters
+from phaseloop.node.kernels.codes import Event, Reason
+from phaseloop.node.setup import Setup
+from phaseloop.settings import DECLARATIONS, changed
+
+
+class Supervisor:
+    """Reads what the kernel reports, keeps the journal, calibrates and publishes parameters.
+
+    `settings_rig` is where `calibration.file` is looked for, `rig` where files are written.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        shared: Any,
+        rig: RigFolder | None = None,
+        executor: Executor | None = None,
+        warnings: Sequence[str] = (),
+        settings_rig: RigFolder | None = None,
+    ) -> None:
+        self.setup, self.link, self._warnings = setup, Link(setup, shared), warnings
+        self.journal = JournalWriter(rig.journals, setup.role.name) if rig else None
+        self.listeners: list[Callable[[Entry], None]] = [self.journal] if self.journal else []
+        self.frame_listeners: list[Callable[[Array], None]] = []
+        self.calibrator = Calibrator(setup, rig, self.report, executor)
+        settings_rig = settings_rig or rig
+        wants_saved = settings_rig and setup.settings.calibration.file
+        self._saved = load_calibration(settings_rig, setup) if settings_rig and wants_saved else None
+        self._first_epochs: set[int] = set()
+        self._wiring_serial = 0
+        self._changes: dict[int, dict[str, Any]] = {}
+        self._published: tuple[Any, ...] = (setup, None, -1, Reason.READY)
+        self._lost = 0
+
+    def report(self, entry: Entry) -> None:
+        entry.setdefault("sample", int(self.link.header["samples"]))
+        for listener in self.listeners:
+            listener(entry)
+
+    def service(self, now_s: float) -> None:
+        """Deal with everything since the last call. Pulses stop soon after these calls do."""
+        # Frames first: the event that starts their acquisition is then sure to be there.
+        frames = self.link.frames.read()
+        for event in self.link.events.read():
+            self._take_event(event)
+        self._note_losses()
+        if frames.size:
+            self._take_frames(frames)
+        self.calibrator.finish_fit()
+        if self.journal:
+            self.journal.flush()
+        self._publish()
+        self.link.beat(now_s)
+
+    def change(self, changes: Mapping[str, Any]) -> int:
+        """Apply `{"section.name": value}` changes as one, and return their parameter version."""
+        before = self.setup.settings
+        setup = self.setup.with_settings(changed(before, changes)).check("Change")
+        news = {key: setup.settings.value(key) for key in changes}
+        news = {key: value for key, value in news.items() if value != before.value(key)}
+        effects = {DECLARATIONS[key].effect for key in news}
+        self.setup = self.calibrator.setup = setup
+        if "recalibrate" in effects:
+            self._wiring_serial += 1
+            self._saved = None
+            self.calibrator.begin(self.calibrator.epoch)
+        elif "refit" in effects:
+            self.calibrator.refit()
+        self._publish()
+        version = int(self.link.header["parameter_version"])
+        if news:
+            self._changes[version] = news
+        return version
+
+    def close(self) -> None:
+        self.report({"type": "end"})
+        if self.journal:
+            self.journal.close()
+
+    def _take_event(self, event: Any) -> None:
+        kind, code, sample = event["kind"], int(event["code"]), int(event["sample"])
+        if kind == Event.START:
+            self._first_epochs.add(code)
+            self.report({"type": "start", "sample": 0, **self.setup.to_plain()})
+            for message in self._warnings:
+                self.report({"type": "warning", "sample": 0, "message": message})
+        elif kind == Event.ADOPTED:
+            for version in [version for version in self._changes if version <= code]:
+                changes = self._changes.pop(version)
+                self.report({"type": "settings", "sample": sample, "changes": changes})
+        elif entry := entry_for(event):
+            self.report(entry)
+
+    def _note_losses(self) -> None:
+        lost = self.link.events.lost + self.link.frames.lost
+        if lost > self._lost:
+            self._lost = lost
+            message = "The helper fell behind and missed data. No pulse was sent unjournalled."
+            self.report({"type": "warning", "message": message})
+            if not self.calibrator.baseline:
+                self.calibrator.begin(self.calibrator.epoch)
+
+    def _take_frames(self, frames: Array) -> None:
+        epochs = frames["epoch"]
+        edges = [] if epochs[0] == epochs[-1] else np.flatnonzero(np.diff(epochs)) + 1
+        for piece in np.split(frames, edges) if len(edges) else [frames]:
+            epoch = int(piece["epoch"][0])
+            if epoch != self.calibrator.epoch:
+                self.calibrator.begin(epoch, self._saved if epoch in self._first_epochs else None)
+            self.calibrator.feed(piece)
+            for listener in self.frame_listeners:
+                listener(piece)
+
+    def _publish(self) -> None:
+        findings = self.calibrator.findings
+        objection = findings.objection(self.setup.settings) if findings else Reason.READY
+        if self.journal and self.journal.error:
+            objection = Reason.JOURNAL_FAILED
+        epoch = self.calibrator.epoch if findings else -1
+        state = (self.setup, findings, epoch, objection)
+        if state[0] is self._published[0] and state[1] is self._published[1]:
+            if state[2:] == self._published[2:]:
+                return
+        self._published = state
+        fit = findings.fit if findings else None
+        course = parameters.Course(fit, epoch, self._wiring_serial, objection)
+        self.link.publish(parameters.build(self.setup, course))

@@ -1,0 +1,110 @@
+"""The journal: one JSON object a line, only ever appended to. See docs/formats.md."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from phaseloop import __version__
+from phaseloop.errors import UserError
+from phaseloop.folders import create_dated
+
+FORMAT = "phaseloop-journal"
+FORMAT_VERSION = 1
+
+Entry = dict[str, Any]
+
+
+def to_json(entry: Any) -> bytes:
+    """Strict JSON, which any language reads: NaN and infinity become null."""
+    try:
+        return json.dumps(entry, allow_nan=False, separators=(",", ":")).encode()
+    except ValueError:
+        return to_json(json.loads(json.dumps(entry), parse_constant=lambda _: None))
+
+
+def finite(value: float, digits: int) -> float | None:
+    return round(float(value), digits) if math.isfinite(value) else None
+
+
+class JournalWriter:
+    """One file for each acquisition. What cannot be written yet is kept, and tried again."""
+
+    def __init__(self, folder: Path, label: str) -> None:
+        self._folder, self._label = folder, label
+        self._file: BinaryIO | None = None
+        self._unwritten = bytearray()
+        self._begun = False
+        self.path: Path | None = None
+        self.error = ""
+
+    def __call__(self, entry: Entry) -> None:
+        """Add an entry; one of type `start` begins a new file."""
+        if entry["type"] == "start":
+            self.close()
+            self._begun = True
+            started = datetime.now().astimezone().isoformat(timespec="milliseconds")
+            about = {"format": FORMAT, "version": FORMAT_VERSION, "phaseloop": __version__}
+            entry = {**entry, **about, "started": started}
+        if self._begun:
+            self._unwritten += to_json(entry) + b"\n"
+
+    def flush(self) -> None:
+        """Hand everything to the system, where it outlives this process. Sets `error`."""
+        try:
+            while self._unwritten:
+                if self._file is None:
+                    self._file = create_dated(self._folder, self._label, ".jsonl")
+                    self.path = Path(self._file.name)
+                del self._unwritten[: self._file.write(self._unwritten)]
+        except OSError as error:
+            self.error = error.strerror or str(error)
+        else:
+            self.error = ""
+
+    def close(self) -> None:
+        self.flush()
+        if self._file and not self.error:
+            os.fsync(self._file.fileno())
+            self._file.close()
+            self._file = None
+
+
+@dataclass(frozen=True)
+class Journal:
+    """A journal as read back. `damaged_lines` counts lines that could not be read."""
+
+    entries: list[Entry]
+    damaged_lines: int
+
+    @property
+    def start(self) -> Entry:
+        return self.entries[0]
+
+    def of_type(self, kind: str) -> list[Entry]:
+        return [entry for entry in self.entries if entry["type"] == kind]
+
+
+def read_journal(path: Path | str) -> Journal:
+    """Read a journal, also one that was cut off in the middle of a line."""
+    entries, damaged = [], 0
+    with open(path, "rb") as file:
+        for line in filter(bytes.strip, file):
+            try:
+                entry = json.loads(line)
+            except (ValueError, RecursionError):
+                entry = None
+            if isinstance(entry, dict) and isinstance(entry.get("type"), str):
+                entries.append(entry)
+            else:
+                damaged += 1
+    if not entries or entries[0].get("format") != FORMAT:
+        raise UserError(f"{path} is no phaseloop journal. Choose a file from the journals folder.")
+    if entries[0].get("version") not in range(1, FORMAT_VERSION + 1):
+        raise UserError(f"{path} comes from a newer phaseloop. Update phaseloop to read it.")
+    return Journal(entries, damaged)

@@ -1,0 +1,72 @@
+"""The numbers by which the two halves name things. Lower-cased, the names are public."""
+
+from enum import IntEnum
+
+from oscilltrack.kernels.conditioning import Fault
+from oscilltrack.kernels.guard import Verdict
+
+
+class Reason(IntEnum):
+    """Why there is no pulse."""
+
+    READY = 0
+    NOT_FINITE = Fault.NOT_FINITE.value
+    FLAT = Fault.FLAT.value
+    CLIPPED = Fault.CLIPPED.value
+    ARTEFACT = Fault.ARTEFACT.value
+    DISARMED = Verdict.DISARMED.value
+    MAX_PULSES = Verdict.MAX_PULSES.value
+    MIN_INTERVAL = Verdict.MIN_INTERVAL.value
+    MAX_RATE = Verdict.MAX_RATE.value
+    CALIBRATING = 9
+    STALE = 10
+    HELPER_DEAD = 11
+    JOURNAL_FAILED = 12
+    CHANNELS_CHANGED = 13
+    NO_RHYTHM = 14
+    INTERFERENCE = 15
+    NO_PHASE = 16
+    WEAK = 17
+    UNCERTAIN = 18
+    GATE_LOW = 19
+    LINE_BUSY = 20
+    TOO_FAR_AHEAD = 21
+
+
+class Event(IntEnum):
+    """From the kernel to the helper."""
+
+    START = 1
+    STATE = 2
+    PULSE = 3
+    REFUSAL = 4
+    ARMED = 5
+    ADOPTED = 6
+    OBEYED = 7
+    FOREIGN_EDGE = 8
+
+
+class Command(IntEnum):
+    """From the helper to the kernel."""
+
+    ARM = 1
+    DISARM = 2
+    RECALIBRATE = 3
+
+
+class Estimator(IntEnum):
+    PREDICTIVE = 0
+    OSCILLTRACK = 1
+
+
+class Trigger(IntEnum):
+    NONE = 0
+    PHASE = 1
+    TTL = 2
+    PHASE_CHANNEL = 3
+
+
+class Gate(IntEnum):
+    NONE = 0
+    AMPLITUDE = 1
+    TTL = 2

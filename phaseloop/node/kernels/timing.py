@@ -1,0 +1,37 @@
+"""When a block arrived, and how old its newest sample is."""
+
+from __future__ import annotations
+
+from oscilltrack.kernels.clock import observe
+from oscilltrack.kernels.compiled import Record
+from phaseloop.node.kernels import kernel
+
+_STALL_S = 0.25
+_TOO_EARLY_S = 0.005
+_SETTLING_S = 0.1
+
+
+@kernel
+def note_arrival(
+    timing: Record, parameters: Record, arrival_s: float, newest_s: float, span_s: float
+) -> None:
+    """Take in a block that spans `span_s` and whose last sample is at `newest_s`."""
+    timing.block_s += (span_s - timing.block_s) / min(timing.blocks + 1, 16)
+    if parameters.host_clock:
+        age_s = observe(timing.clock, arrival_s, newest_s)
+        if timing.blocks and arrival_s - timing.arrival_s > timing.block_s + _STALL_S:
+            # Samples may have been lost, so the tracker's memory cannot be trusted.
+            timing.stale_until_s = arrival_s + parameters.recovery_s
+        if age_s < -_TOO_EARLY_S:
+            # A backlog is draining, and there may be more of it behind this block.
+            timing.stale_until_s = max(timing.stale_until_s, arrival_s + _SETTLING_S)
+        timing.age_s = max(age_s, 0.0)
+    timing.now_s = arrival_s if parameters.host_clock else newest_s
+    timing.arrival_s = arrival_s
+    timing.blocks += 1
+
+
+@kernel
+def is_stale(timing: Record, parameters: Record) -> bool:
+    fresh = timing.age_s <= parameters.max_age_s and timing.arrival_s >= timing.stale_until_s
+    return parameters.host_clock and not fresh

@@ -1,0 +1,69 @@
+"""The class that the GUI's Python Processor drives.
+
+The GUI calls `process` and `handle_ttl_event` on its audio thread without taking the GIL, so they
+hold one compiled call and no more. `start_recording`, `stop_recording` and `stop_acquisition` are
+left out on purpose: the GUI would run them on another thread while a block is in the interpreter.
+"""
+
+from __future__ import annotations
+
+import sys
+import weakref
+from pathlib import Path
+from time import perf_counter
+from typing import Any, ClassVar
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.errors import UserError
+from phaseloop.node.kernels.control import note_ttl
+from phaseloop.node.kernels.step import step
+from phaseloop.node.realtime import EDGES
+from phaseloop.node.session import Session
+from phaseloop.settings import settings_path
+
+
+class Plugin:
+    """A script subclasses this as `PyProcessor`, and names its role and itself."""
+
+    role: ClassVar[str]
+    script: ClassVar[str]
+
+    def __init__(self, processor: Any, num_channels: int, sample_rate: float) -> None:
+        self._add_event = processor.add_python_event
+        config = settings_path(Path(self.script).parent)
+        self._arguments = (config, self.role, int(num_channels), float(sample_rate))
+        self._load()
+
+    def _load(self) -> None:
+        try:
+            self.session = Session(*self._arguments)
+        except UserError as error:
+            print(f"phaseloop: {error}", file=sys.stderr)
+            # The GUI's dialog is small, and shows the traceback too.
+            raise error.with_traceback(None) from None
+        self._memory = self.session.node.memory
+        self._nodes = self._memory.node
+        self._edges = self._memory.edges.data
+        self._spent_s = 0.0
+        self._finalizer = weakref.finalize(self, self.session.close)
+
+    def close(self) -> None:
+        """End the helper now. The GUI does this by dropping the object."""
+        self._finalizer()
+
+    def start_acquisition(self) -> None:
+        if self.session.helper.poll() is not None:
+            self._load()
+        self.session.node.reset()
+
+    def handle_ttl_event(
+        self, source_node: int, channel: str, sample_number: int, line: int, state: bool
+    ) -> None:
+        note_ttl(self._nodes, sample_number, line, state)
+
+    def process(self, data: Array) -> None:
+        arrival_s = perf_counter()
+        for index in range(step(data, arrival_s, self._spent_s, self._memory)):
+            line, state = EDGES[self._edges[index]]
+            self._add_event(line, state)
+        self._spent_s = perf_counter() - arrival_s

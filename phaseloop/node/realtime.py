@@ -1,0 +1,49 @@
+"""The kernel's memory, ready to run."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from oscilltrack.kernels.conditioning import TILE
+from phaseloop.node import layout, parameters
+from phaseloop.node.kernels import records
+from phaseloop.node.kernels.control import note_ttl
+from phaseloop.node.kernels.step import step
+from phaseloop.node.setup import Setup
+
+EDGES = tuple((line, state) for line in range(records.LINES) for state in (False, True))
+"""The (line, state) of each code in `Memory.edges`."""
+
+
+class Node:
+    """Owns what `step` works on. `shared` has the size of `layout.shared_plan(setup)`."""
+
+    def __init__(self, setup: Setup, shared: Any) -> None:
+        self.setup = setup
+        words = parameters.build(setup, parameters.Course())
+        planned = layout.carve(words, layout.parameter_plan(setup))
+        self.memory = records.Memory(
+            node=np.zeros(1, records.NODE),
+            tiles=np.zeros(len(planned["wirings"]), TILE),
+            edges=np.zeros(records.LINES, np.int32),
+            adopted_words=words,
+            staged_words=words.copy(),
+            **planned,
+            **layout.carve(shared, layout.shared_plan(setup)),
+        )
+        self.header = self.memory.header.view(np.recarray)[0]
+        self.state = self.memory.node.view(np.recarray)[0]
+        self.state.channels, self.state.rate_hz = setup.channels, setup.rate_hz
+        self.reset()
+        # Compiling, and numba's first look at the arguments, must not fall to the audio thread.
+        step(np.zeros((setup.channels, 0), np.float32), 0.0, 0.0, self.memory)
+        note_ttl(self.memory.node, 0, -1, False)
+
+    def reset(self) -> None:
+        """Prepare for a new acquisition. Lines left high are lowered by its first block."""
+        self.state.run = np.zeros((), records.RUN)
+        self.state.commands_read = self.header.commands_written
+        self.memory.tiles[:] = np.zeros((), TILE)
+        self.setup.conditioning.set_up(self.state.run.decimator)

@@ -1,0 +1,155 @@
+"""One plugin on one stream, and whether the settings suit both."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from oscilltrack import Conditioning
+from oscilltrack.oscillator import PAPER_RATE_HZ, gamma_for
+from phaseloop.errors import UserError
+from phaseloop.settings import Settings, SettingsError, validate
+from phaseloop.settings.schema import MAX_CHANNELS
+from phaseloop.settings.validation import stated
+
+# Above this share of the working rate, decimation lets aliases through.
+_USABLE_SHARE = 0.25
+_USABLE_SHARE_UNDECIMATED = 0.45
+
+
+@dataclass(frozen=True)
+class Role:
+    """The stages that a plugin script runs."""
+
+    name: str
+    writes_channels: bool
+    usual_trigger: str
+
+
+ROLES = {
+    role.name: role
+    for role in (
+        Role("closed_loop", writes_channels=True, usual_trigger="phase"),
+        Role("phase_tracker", writes_channels=True, usual_trigger="phase"),
+        Role("stim_output", writes_channels=False, usual_trigger="ttl"),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Setup:
+    role: Role
+    channels: int
+    rate_hz: float
+    settings: Settings
+
+    @property
+    def conditioning(self) -> Conditioning:
+        return Conditioning(self.rate_hz)
+
+    @property
+    def trigger(self) -> str:
+        chosen = self.settings.stimulation.trigger
+        # In a chain the tracker asks for pulses, and the setting is meant for stim_output.
+        meant_for_relay = self.role.name == "phase_tracker" and chosen in ("ttl", "phase_channel")
+        return self.role.usual_trigger if chosen == "auto" or meant_for_relay else chosen
+
+    @property
+    def gamma(self) -> float:
+        """OscillTrack's update gain at the working rate."""
+        phase, rate_hz = self.settings.phase, self.conditioning.rate_hz
+        return phase.gamma * PAPER_RATE_HZ / rate_hz or gamma_for(phase.half_width_hz, rate_hz)
+
+    def with_settings(self, settings: Settings) -> Setup:
+        return replace(self, settings=settings)
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "role": self.role.name,
+            "channels": self.channels,
+            "rate_hz": self.rate_hz,
+            "settings": self.settings.model_dump(),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Setup:
+        settings = validate(plain["settings"])
+        return cls(ROLES[plain["role"]], plain["channels"], plain["rate_hz"], settings)
+
+    def check(self, source: object) -> Setup:
+        """Return itself, or raise `UserError` if the settings from `source` cannot run here."""
+        try:
+            Conditioning(self.rate_hz)
+        except ValueError as error:
+            raise UserError(f"{error}. Choose another stream, or correct the rate.") from None
+        if not 1 <= self.channels <= MAX_CHANNELS:
+            raise UserError(
+                f"The stream has {self.channels} channels; phaseloop takes 1 to {MAX_CHANNELS}. "
+                "Choose another stream, or put a Channel Map before the plugin."
+            )
+        if problems := [*self._channel_problems(), *self._band_problems(), *self._line_problems()]:
+            raise SettingsError(source, problems)
+        return self
+
+    def channels_read(self) -> dict[str, list[int]]:
+        """The channels that the node reads, by the setting that names them."""
+        keys = ["input.channel", "input.reference_channel"]
+        if self.trigger == "phase_channel" and not self.role.writes_channels:
+            keys.append("phase.phase_channel")
+        return {key: [self.settings.value(key)] for key in keys if self.settings.value(key)}
+
+    def _channel_problems(self) -> Iterator[str]:
+        settings, used = self.settings, self.channels_read()
+        outputs = ["phase.phase_channel", "phase.amplitude_channel"] * self.role.writes_channels
+        for key in filter(settings.value, outputs):
+            for other in (name for name in used if settings.value(key) in used[name]):
+                yield (
+                    f"{stated(settings, key)}: that channel is also in {other}, and would be "
+                    "overwritten. Choose a spare channel."
+                )
+            used[key] = [settings.value(key)]
+        for key, numbers in used.items():
+            if max(numbers) > self.channels:
+                yield (
+                    f"{stated(settings, key)}: the stream has {self.channels} channels. "
+                    f"Choose from 1 to {self.channels}."
+                )
+        if self.trigger == "phase_channel" and "phase.phase_channel" not in self.channels_read():
+            yield (
+                f"{stated(settings, 'stimulation.trigger')}: this needs stim_output.py and the "
+                'phase.phase_channel that another node fills. Set that, or choose "auto".'
+            )
+
+    def _band_problems(self) -> Iterator[str]:
+        settings, conditioning = self.settings, self.conditioning
+        share = _USABLE_SHARE if conditioning.factor > 1 else _USABLE_SHARE_UNDECIMATED
+        top_hz = share * conditioning.rate_hz
+        if settings.phase.band.edges_hz[1] > top_hz:
+            yield (
+                f"{stated(settings, 'phase.center_hz')}: at {self.rate_hz:g} samples a second the "
+                f"band must end below {top_hz:.0f} Hz. Lower it, or narrow phase.half_width_hz."
+            )
+        if settings.phase.estimator == "oscilltrack" and self.gamma > 1:
+            key = "phase.gamma" if settings.phase.gamma else "phase.half_width_hz"
+            yield (
+                f"{stated(settings, key)}: OscillTrack would ring at {self.rate_hz:g} samples a "
+                f"second. Make it at most {settings.value(key) / self.gamma:.3g}."
+            )
+
+    def _lines_used(self) -> list[str]:
+        stimulation = self.settings.stimulation
+        uses = {
+            "stimulation.line": True,
+            "stimulation.trigger_line": self.trigger == "ttl",
+            "stimulation.gate_line": stimulation.gate == "ttl",
+        }
+        return [key for key, used in uses.items() if used]
+
+    def _line_problems(self) -> Iterator[str]:
+        # Output plugins listen to a line's number, whichever node raised it.
+        taken: dict[int, str] = {}
+        for key in self._lines_used():
+            other = taken.setdefault(self.settings.value(key), key)
+            if other != key:
+                yield f"{stated(self.settings, key)}: that line is {other} too. Choose a free line."

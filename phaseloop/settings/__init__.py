@@ -1,0 +1,16 @@
+"""The settings of a rig."""
+
+from phaseloop.settings.files import load_settings, parse_changes, settings_path
+from phaseloop.settings.schema import DECLARATIONS, Settings
+from phaseloop.settings.validation import SettingsError, changed, validate
+
+__all__ = [
+    "DECLARATIONS",
+    "Settings",
+    "SettingsError",
+    "changed",
+    "load_settings",
+    "parse_changes",
+    "settings_path",
+    "validate",
+]

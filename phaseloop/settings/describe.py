@@ -1,0 +1,53 @@
+"""The commented settings file and the reference page, written from the declarations."""
+
+from __future__ import annotations
+
+import textwrap
+
+import tomlkit
+
+from phaseloop.settings.fields import Declaration, sections
+from phaseloop.settings.schema import DECLARATIONS, FORMAT_VERSION, Settings
+from phaseloop.settings.validation import show
+
+EFFECTS = {
+    "live": "at once",
+    "refit": "after a moment's refit",
+    "recalibrate": "after a new baseline",
+    "reload": "after Reload",
+}
+
+
+def _declared_in(section: str) -> list[Declaration]:
+    return [declared for declared in DECLARATIONS.values() if declared.section == section]
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, 98, initial_indent="# ", subsequent_indent="# ")
+
+
+def template(settings: Settings, heading: str = "") -> str:
+    """A settings file that holds `settings`, with every key explained."""
+    lines = [*heading.splitlines(), f"version = {FORMAT_VERSION}"]
+    for section, model in sections(Settings).items():
+        lines += ["", "", *_comment(model.__doc__ or ""), f"[{section}]"]
+        for declared in sorted(_declared_in(section), key=lambda item: item.rare):
+            value = tomlkit.item(settings.value(declared.key)).as_string()
+            allowed = f" Takes {declared.allowed}." if declared.choices or declared.high else ""
+            lines += ["", *_comment(declared.help + allowed), f"{declared.name} = {value}"]
+    return "\n".join(lines) + "\n"
+
+
+def reference_tables() -> str:
+    """The tables of docs/settings.md."""
+    lines = []
+    for section, model in sections(Settings).items():
+        lines += [f"### [{section}]", "", model.__doc__ or "", ""]
+        lines += ["| Key | Default | Takes | Applies | Meaning |", "|---|---|---|---|---|"]
+        lines += [
+            f"| `{item.name}` | `{show(item.default)}` | {item.allowed} "
+            f"| {EFFECTS[item.effect]} | {item.help} |"
+            for item in _declared_in(section)
+        ]
+        lines.append("")
+    return "\n".join(lines)

@@ -1,0 +1,112 @@
+"""Reading settings files and command-line changes."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from phaseloop.errors import UserError
+from phaseloop.settings.schema import DECLARATIONS, Settings
+from phaseloop.settings.validation import SettingsError, merge, validate
+
+FILE_NAME = "phaseloop.toml"
+ENVIRONMENT_VARIABLE = "PHASELOOP_CONFIG"
+_MAX_BYTES = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_SYNTAX_HINTS = (
+    (r"[“”‘’]", 'Use straight quotes, like "this".'),
+    (r'"[^"]*\\', "Put a Windows path in single quotes, like 'C:\\rig\\file'."),
+    (r"=\s*-?\d+,\d+", "Write decimals with a point, like 17.5."),
+    (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in small letters."),
+    (r"=\s*-?[\d.]+\s*[^\d\s.#]", "Write the number without its unit."),
+    (r"=\s*[A-Za-z]", 'Put words in quotes, like "this".'),
+)
+
+
+def settings_path(folder: Path) -> Path:
+    """The file named by PHASELOOP_CONFIG, else the one in `folder`."""
+    return Path(os.environ.get(ENVIRONMENT_VARIABLE, "").strip('"') or folder / FILE_NAME).resolve()
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    unmarked = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        # Notepad's "ANSI". Which code page it was matters only outside comments.
+        text = raw.decode("cp1252", errors="replace")
+        for number, line in enumerate(text.splitlines(), 1):
+            if not re.sub(r"""#[^"']*$|^\s*#.*""", "", line).isascii():
+                problem = f"line {number} is not UTF-8 text. Save the file again as UTF-8."
+                raise SettingsError(path, [problem]) from None
+    return re.sub(r"\r+\n?", "\n", text).replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_document(path: Path) -> tomlkit.TOMLDocument:
+    """Parse a settings file with its comments, however Notepad saved it."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MAX_BYTES + 1)
+    except FileNotFoundError:
+        renamed = path.with_name(path.name + ".txt")
+        remedy = f"Rename {renamed.name}." if renamed.exists() else "`phaseloop init` makes one."
+        raise SettingsError(path, [f"There is no such settings file. {remedy}"]) from None
+    except OSError as error:
+        raise SettingsError(path, [f"{error.strerror}. Name a readable settings file."]) from None
+    if len(raw) > _MAX_BYTES:
+        raise SettingsError(path, ["It is over 1 MB. Name a settings file."])
+    text = _decode(raw, path)
+    try:
+        document = tomlkit.parse(text)
+        document.unwrap()
+    except TOMLKitError as error:
+        number, lines = getattr(error, "line", 0), text.splitlines()
+        if "already exists" in str(error) or not 0 < number <= len(lines):
+            raise SettingsError(path, [f"{error} Give each section and key once."]) from None
+        line = lines[number - 1].strip()
+        hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line))
+        hint = next(hints, "Write each setting as name = value, and start comments with #.")
+        raise SettingsError(path, [f"line {number}, `{line}`, cannot be read. {hint}"]) from None
+    return document
+
+
+def load_settings(path: Path | None, changes: Mapping[str, Any] | None = None) -> Settings:
+    """The settings in a file, or the defaults, with `{"section.name": value}` changes."""
+    values = read_document(path).unwrap() if path else {}
+    source = f"{path or 'The defaults'}{' with your changes' if changes else ''}"
+    return validate(merge(values, changes or {}, source), source)
+
+
+def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `section.name=value` arguments. Text needs no quotes."""
+    changes = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise UserError(f"`{assignment}` is no change. Write it like phase.center_hz=20.")
+        changes[key] = parse_value(key, text)
+    return changes
+
+
+def parse_value(key: str, text: str) -> Any:
+    """Typed text as the value of a setting; what cannot be read is left for validation."""
+    if key in DECLARATIONS and DECLARATIONS[key].kind is str and not text.startswith(("'", '"')):
+        return text
+    try:
+        return tomlkit.value(text).unwrap()
+    except (TOMLKitError, IndexError):
+        return text

@@ -1,0 +1,194 @@
+"""Every setting, declared once."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from oscilltrack import Band
+from oscilltrack.kernels.guard import MAX_RATE_HZ
+from phaseloop.settings.fields import Section, declarations, setting
+
+FORMAT_VERSION = 1
+MAX_CHANNELS = 4096
+MAX_LINE = 32
+
+
+class Input(Section):
+    """The channel to follow, and when its signal counts as bad."""
+
+    channel: int = setting(1, "The channel to follow.", 1, MAX_CHANNELS, effect="recalibrate")
+    reference_channel: int = setting(
+        0, "Subtracted from it, for a bipolar pair. 0: none.", 0, MAX_CHANNELS, effect="recalibrate"
+    )
+    artefact_sd: float = setting(
+        10.0, "Larger excursions, in SDs of the baseline, are artefacts.", 3, 1000, rare=True
+    )
+    clip_uv: float = setting(
+        0.0,
+        "The amplifier's limit. 0: recognise clipping by its flat tops alone.",
+        0,
+        1e9,
+        rare=True,
+    )
+    recovery_ms: float = setting(
+        500.0, "No pulse for this long after bad samples or a stall.", 50, 10_000, rare=True
+    )
+
+
+class Phase(Section):
+    """The rhythm and how its phase is estimated."""
+
+    estimator: Literal["predictive", "oscilltrack"] = setting(
+        "predictive", "How phase is estimated. predictive is the most accurate.", effect="refit"
+    )
+    center_hz: float = setting(17.0, "Centre of the band.", 1, 200, effect="refit")
+    half_width_hz: float = setting(
+        5.0, "The band reaches this far to either side.", 0.5, 50, effect="refit"
+    )
+    gamma: float = setting(
+        0.0,
+        "oscilltrack: the paper's update gain at its 2 kHz (0.0625). 0: follow half_width_hz.",
+        0,
+        0.5,
+        effect="refit",
+        rare=True,
+    )
+    as_published: bool = setting(
+        False, "oscilltrack: leave its phase bias uncorrected.", effect="refit", rare=True
+    )
+    phase_channel: int = setting(
+        0,
+        "A spare channel that is overwritten with the phase, 0 to 360. 0: none.",
+        0,
+        MAX_CHANNELS,
+        rare=True,
+    )
+    amplitude_channel: int = setting(
+        0,
+        "A spare channel that is overwritten with the amplitude. 0: none.",
+        0,
+        MAX_CHANNELS,
+        rare=True,
+    )
+
+    @property
+    def band(self) -> Band:
+        return Band(self.center_hz, self.half_width_hz)
+
+
+class Calibration(Section):
+    """The baseline from which the forecast and the thresholds are fitted."""
+
+    seconds: float = setting(
+        30.0, "Length of the baseline, from the start of acquisition. No pulses meanwhile.", 1, 600
+    )
+    file: str = setting(
+        "",
+        "A saved calibration to use in place of a baseline, from the calibrations folder.",
+        effect="reload",
+        rare=True,
+    )
+    require_rhythm: bool = setting(
+        False, "No pulses if the baseline shows no rhythm in the band.", rare=True
+    )
+    max_interference_percent: float = setting(
+        99.0,
+        "No pulses if more of the baseline's power than this is mains or stimulation.",
+        10,
+        100,
+        rare=True,
+    )
+
+
+class Stimulation(Section):
+    """When to stimulate, and the limits that every pulse must pass."""
+
+    arm_on_start: bool = setting(False, "Armed whenever acquisition starts.")
+    target_phase_deg: float = setting(
+        0.0, "0 peak, 90 falling zero, 180 trough, 270 rising zero.", -360, 360
+    )
+    trigger: Literal["auto", "phase", "ttl", "phase_channel"] = setting(
+        "auto",
+        "What asks for a pulse. auto: the tracked phase, or trigger_line in stim_output.py.",
+        rare=True,
+    )
+    trigger_line: int = setting(
+        3, "The incoming TTL line of the ttl trigger.", 1, MAX_LINE, rare=True
+    )
+    gate: Literal["amplitude", "none", "ttl"] = setting(
+        "amplitude", "What else must hold for a pulse."
+    )
+    gate_percentile: float = setting(
+        50.0, "amplitude gate: stronger than this share of the baseline.", 0, 100
+    )
+    gate_line: int = setting(
+        4, "ttl gate: the incoming line that must be high.", 1, MAX_LINE, rare=True
+    )
+    max_expected_error_deg: float = setting(
+        90.0, "Skip pulses whose phase is less certain than this. 90: skip none.", 1, 90, rare=True
+    )
+    line: int = setting(1, "The TTL line that drives the stimulator.", 1, MAX_LINE)
+    pulse_width_ms: float = setting(
+        0.2, "Length of the stimulus; its middle is aimed at the target.", 0, 100, rare=True
+    )
+    ttl_ms: float = setting(
+        1.0, "The line stays high at least this long, and at least one block.", 0.1, 100, rare=True
+    )
+    min_interval_ms: float = setting(20.0, "Shortest time between two pulses.", 2, 3_600_000)
+    max_rate_hz: float = setting(50.0, "Most pulses in any second.", 0.001, MAX_RATE_HZ)
+    max_pulses: int = setting(1_000_000, "Most pulses in one acquisition.", 0, 1_000_000_000)
+
+
+class Output(Section):
+    """How a pulse gets from the plugin to the subject."""
+
+    mode: Literal["block_edge"] = setting(
+        "block_edge", "block_edge: a TTL event at the end of a block.", effect="reload"
+    )
+    latency_ms: float = setting(5.0, "From the newest sample to the pulse, at best.", 0, 150)
+    tolerance_deg: float = setting(
+        30.0, "block_edge: fire when the forecast is this near the target.", 1, 180
+    )
+    jitter_ms: float = setting(
+        2.0,
+        "How much earlier or later a pulse may land. The input is held over that too.",
+        0,
+        20,
+        rare=True,
+    )
+    hold_ms: float = setting(
+        0.6, "Length of the stimulation artefact. 0: do not hold the input.", 0, 50, rare=True
+    )
+    clock: Literal["host", "samples"] = setting(
+        "host",
+        "samples ignores the wall clock, for hosts faster than real time.",
+        effect="reload",
+        rare=True,
+    )
+    max_age_ms: float = setting(
+        30.0, "host clock: no pulse if the newest sample is older than this.", 1, 90, rare=True
+    )
+
+
+class Windows(Section):
+    """The windows beside the GUI."""
+
+    open: bool = setting(True, "false: no editor or display is opened.", effect="reload")
+
+
+class Settings(Section):
+    version: int = FORMAT_VERSION
+    input: Input = Input()
+    phase: Phase = Phase()
+    calibration: Calibration = Calibration()
+    stimulation: Stimulation = Stimulation()
+    output: Output = Output()
+    windows: Windows = Windows()
+
+    def value(self, key: str) -> Any:
+        """The value of `section.name`."""
+        section, name = key.split(".")
+        return getattr(getattr(self, section), name)
+
+
+DECLARATIONS = {declared.key: declared for declared in declarations(Settings)}

@@ -1,0 +1,118 @@
+"""From plain values to `Settings`, or to a message that names key, value and remedy."""
+
+from __future__ import annotations
+
+import copy
+import difflib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from phaseloop.errors import UserError
+from phaseloop.settings.fields import sections
+from phaseloop.settings.schema import DECLARATIONS, FORMAT_VERSION, Settings
+
+
+class SettingsError(UserError):
+    """One or more settings cannot be used."""
+
+    def __init__(self, source: object, problems: list[str]) -> None:
+        super().__init__(f"{source}:\n" + "\n".join(f"  {problem}" for problem in problems))
+        self.problems = problems
+
+
+def show(value: Any) -> str:
+    """A value as it is written in a settings file."""
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def stated(settings: Settings, key: str) -> str:
+    return f"{key} = {show(settings.value(key))}"
+
+
+def validate(values: Mapping[str, Any], source: object = "Settings") -> Settings:
+    """Check nested values, as read from a settings file."""
+    version = values.get("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        problem = f"version = {show(version)}: this release reads version {FORMAT_VERSION}."
+        raise SettingsError(source, [f"{problem} Update phaseloop."])
+    try:
+        settings = Settings.model_validate(dict(values))
+    except ValidationError as error:
+        problems = [_explain(item["loc"], values) for item in error.errors()]
+        raise SettingsError(source, list(dict.fromkeys(problems))) from None
+    if problems := list(_contradictions(settings)):
+        raise SettingsError(source, problems)
+    return settings
+
+
+def merge(values: Mapping[str, Any], changes: Mapping[str, Any], source: object) -> dict[str, Any]:
+    """Nested `values` with `{"section.name": value}` changes laid over them."""
+    if unknown := [_unknown(key, changes[key]) for key in changes if key not in DECLARATIONS]:
+        raise SettingsError(source, unknown)
+    merged = copy.deepcopy(dict(values))
+    for key, value in changes.items():
+        section, name = key.split(".")
+        if isinstance(merged.setdefault(section, {}), dict):
+            merged[section][name] = value
+    return merged
+
+
+def changed(settings: Settings, changes: Mapping[str, Any], source: object = "Change") -> Settings:
+    """`settings` with `{"section.name": value}` changes, checked as a whole."""
+    return validate(merge(settings.model_dump(), changes, source), source)
+
+
+def _suggest(word: str, candidates: list[str]) -> list[str]:
+    return difflib.get_close_matches(word.strip().lower(), candidates, 1)
+
+
+def _unknown(key: str, value: Any) -> str:
+    section, _, name = key.rpartition(".")
+    own = {item.name: item.key for item in DECLARATIONS.values() if item.section == section}
+    anywhere = {item.name: item.key for item in reversed(DECLARATIONS.values())}
+    if name in anywhere:
+        guesses = [own.get(name, anywhere[name])]
+    else:
+        guesses = [own[match] for match in _suggest(name, list(own))]
+        guesses += [anywhere[match] for match in _suggest(name, list(anywhere))]
+    remedy = f"Did you mean {guesses[0]}?" if guesses else "Remove it."
+    return f"{key} = {show(value)}: there is no such setting. {remedy}"
+
+
+def _explain(location: tuple[int | str, ...], values: Mapping[str, Any]) -> str:
+    section, known = str(location[0]), list(sections(Settings))
+    if len(location) == 1:
+        if section in known:
+            return f"{section} must be a section. Write [{section}] on a line of its own."
+        if not isinstance(values[section], dict):
+            return _unknown(section, values[section])
+        guess = _suggest(section, known)
+        remedy = f"Did you mean [{guess[0]}]?" if guess else f"Use one of: {', '.join(known)}."
+        return f"[{section}]: there is no such section. {remedy}"
+    key, value = f"{section}.{location[1]}", values[section][location[1]]
+    if key not in DECLARATIONS:
+        return _unknown(key, value)
+    declared = DECLARATIONS[key]
+    guess = _suggest(str(value), list(declared.choices))
+    hint = f' Did you mean "{guess[0]}"?' if guess else f" ({declared.help})"
+    if isinstance(value, str) and declared.kind in (int, float, bool):
+        hint = " Write it without quotes or unit."
+    return f"{key} = {show(value)}: it must be {declared.allowed}.{hint}"
+
+
+def _contradictions(settings: Settings) -> Iterator[str]:
+    if settings.phase.half_width_hz >= settings.phase.center_hz:
+        yield (
+            f"{stated(settings, 'phase.half_width_hz')}: the band would reach down to 0 Hz. "
+            f"Make it less than {stated(settings, 'phase.center_hz')}."
+        )
+    if settings.input.reference_channel == settings.input.channel:
+        yield (
+            f"{stated(settings, 'input.reference_channel')}: that is input.channel itself. "
+            "Choose another channel, or 0 for none."
+        )
