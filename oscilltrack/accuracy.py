@@ -83,4 +83,6 @@ def assess(
         biases.append(bias)
         certainties.append(gain / max(noise, 1e-300))
         amplitudes.append(np.percentile(np.abs(final[settled]), _PERCENTILES))
-    return Accuracy(np.array(errors), np.unwrap(biases), np.array(certainties), np.array(amplitudes))
+    return Accuracy(
+        np.array(errors), np.unwrap(biases), np.array(certainties), np.array(amplitudes)
+    )

@@ -15,7 +15,7 @@ def burg(signal: Array, order: int) -> Array:
     """Fit a stable model by Burg's method. NaN marks gaps, and nothing is fitted across one."""
     good = np.isfinite(signal)
     forward = backward = np.where(good, signal, 0.0).astype(float)
-    coefficients = np.empty(0)
+    coefficients: Array = np.empty(0)
     for _ in range(order):
         good = good[1:] & good[:-1]
         forward, backward = forward[1:] * good, backward[:-1] * good
@@ -30,7 +30,8 @@ def burg(signal: Array, order: int) -> Array:
 def from_spectrum(power: Array, order: int) -> Array:
     """The model of a one-sided power spectrum, by Levinson's recursion."""
     covariance = np.fft.irfft(power)
-    coefficients, error = np.empty(0), covariance[0]
+    coefficients: Array = np.empty(0)
+    error = covariance[0]
     for lag in range(1, order + 1):
         reflection = (covariance[lag] - coefficients @ covariance[lag - 1 : 0 : -1]) / error
         coefficients = _extend(coefficients, reflection)

@@ -89,6 +89,7 @@ class Conditioning:
         # The lower bounds keep coarse, slow recordings from being flagged by chance.
         rules.plateau_frames = max(self.frames_in(0.008), 5)
         rules.flat_frames = max(self.frames_in(0.05), 10)
+        rules.rail_frames = self.frames_in(0.25)
         rules.step_frames = self.frames_in(0.05)
         rules.recovery_frames = max(self.frames_in(recovery_s), 1)
 

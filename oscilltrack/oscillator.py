@@ -1,4 +1,4 @@
-"""OscillTrack (McNamara, Rothwell and Sharott 2022): a sine and a cosine fitted sample by sample."""
+"""OscillTrack (McNamara, Rothwell and Sharott 2022): a sine and cosine fitted to each sample."""
 
 from __future__ import annotations
 

@@ -71,7 +71,9 @@ class Forecast:
 
     def apply(self, signal: Array, look_ahead: int = 0) -> Array:
         """What the online estimator gives at each frame for `LOOK_AHEADS_S[look_ahead]`."""
-        return scipy.signal.oaconvolve(np.nan_to_num(signal), self.kernels[look_ahead])[: signal.size]
+        return scipy.signal.oaconvolve(np.nan_to_num(signal), self.kernels[look_ahead])[
+            : signal.size
+        ]
 
     def store(self, target: Record) -> None:
         """Fill a forecast record."""

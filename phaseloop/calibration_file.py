@@ -6,7 +6,7 @@ import json
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -27,15 +27,19 @@ class Baseline:
     """Conditioned frames of the followed channel; NaN where they were bad."""
 
 
-def save_calibration(folder: Path, setup: Setup, baseline: Baseline) -> Path:
+def write_calibration(file: BinaryIO, setup: Setup, baseline: Baseline) -> None:
     about = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
         "rate_hz": setup.rate_hz,
         "settings": {key: setup.settings.value(key) for key in _IDENTITY},
     }
+    np.savez(file, about=json.dumps(about), signal=baseline.signal)
+
+
+def save_calibration(folder: Path, setup: Setup, baseline: Baseline) -> Path:
     with create_dated(folder, setup.role.name, ".npz") as file:
-        np.savez(file, about=json.dumps(about), signal=baseline.signal)
+        write_calibration(file, setup, baseline)
         return Path(file.name)
 
 

@@ -29,16 +29,27 @@ def expose_python_symbols() -> None:
         sys.setdlopenflags(flags)
 
 
+def python_in(home: Path) -> Path | None:
+    """The program of a Python installation or environment."""
+    versioned = f"bin/python{sys.version_info.major}.{sys.version_info.minor}"
+    names = ("python.exe", "Scripts/python.exe", versioned, "bin/python3")
+    return next((home / name for name in names if (home / name).is_file()), None)
+
+
+def package_folders() -> list[str]:
+    """Where another Python must look to import the same packages as this one."""
+    packages = [entry for entry in sys.path if entry.endswith(("site-packages", "dist-packages"))]
+    return list(dict.fromkeys([str(Path(__file__).parents[1]), *packages]))
+
+
 def python_executable() -> Path:
     """The Python that is running. In the GUI, `sys.executable` is some other program."""
-    version = f"python{sys.version_info.major}.{sys.version_info.minor}"
     library = Path(os.__file__).parent
     # The Windows GUI sets the module path by hand, which leaves sys.prefix empty.
     homes = [Path(sys.prefix)] if sys.prefix else []
     for home in [*homes, library.parent, library.parent.parent]:
-        for name in ("python.exe", "Scripts/python.exe", f"bin/{version}", "bin/python3"):
-            if (home / name).is_file():
-                return home / name
+        if python := python_in(home):
+            return python
     raise FileNotFoundError(
         f"There is no Python program in {sys.prefix or library.parent}. "
         "Set the Python Processor's Python Home to a full installation."
@@ -52,9 +63,7 @@ def child_environment() -> dict[str, str]:
     preloaded = environment.pop("LD_PRELOAD", "").replace(":", " ").split()
     if others := [library for library in preloaded if "libpython" not in library]:
         environment["LD_PRELOAD"] = ":".join(others)
-    packages = [entry for entry in sys.path if entry.endswith(("site-packages", "dist-packages"))]
-    own = str(Path(__file__).parents[1])
-    environment["PYTHONPATH"] = os.pathsep.join(dict.fromkeys([own, *packages]))
+    environment["PYTHONPATH"] = os.pathsep.join(package_folders())
     environment["PYTHONIOENCODING"] = ":backslashreplace"
     # A pool of spinning BLAS threads would compete with the GUI's audio thread.
     environment["OPENBLAS_NUM_THREADS"] = environment["MKL_NUM_THREADS"] = "1"

@@ -58,7 +58,7 @@ def _excess_s(clock: Record, slot: int, now_s: float, lag_s: float) -> float:
 
 @kernel
 def observe(clock: Record, now_s: float, sample_time_s: float) -> float:
-    """Note a block's arrival and return its age; negative if it came sooner than seemed possible."""
+    """Note a block's arrival and return its age; negative if it came unexpectedly soon."""
     lag_s = now_s - sample_time_s
     age_s = 0.0
     for back in range(min(clock.buckets, _FLOOR_BUCKETS)):

@@ -34,6 +34,7 @@ class Fault(IntEnum):
 _ZERO, _NOT_FINITE, _FLAT, _CLIPPED, _ARTEFACT = (np.float32(fault) for fault in Fault)
 _ONE = np.float32(1)
 _SHORT_PLATEAU = np.float32(2)
+_NO_RAIL = np.float32(np.nan)
 
 DECIMATOR = record(
     factor="i8",
@@ -54,6 +55,7 @@ SCREEN = record(
     plateau_frames="f4",
     flat_frames="f4",
     step_frames="f4",
+    rail_frames="f4",
     recovery_frames="f4",
 )
 WIRING = record(
@@ -74,6 +76,7 @@ TILE = record(
     over_run=_LANE,
     last_rail=_LANE,
     older_rail=_LANE,
+    rail_left=_LANE,  # frames until the two rails are forgotten
     clean=_LANE,  # the newest frame without its offset; 0 where it is bad
     fault=_LANE,  # a Fault, kept until the channel has recovered
     recovery_left=_LANE,
@@ -93,7 +96,7 @@ def rewire(tile: Record, wiring: Record) -> None:
             own.channel[lane] = wiring.channel[lane]
             own.reference[lane] = wiring.reference[lane]
             tile.offset[lane] = tile.previous[lane] = np.nan
-            tile.last_rail[lane] = tile.older_rail[lane] = np.nan
+            tile.rail_left[lane] = 0
             for tap in range(MAX_WIDTH):
                 tile.tail[lane, tap] = np.nan
         own.artefact_limit[lane] = wiring.artefact_limit[lane]
@@ -189,7 +192,7 @@ def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
     wiring, values = tile.wiring, tile.frames[frame]
     gain, clip, recovery = rules.offset_gain, rules.clip, rules.recovery_frames
     plateau_frames, flat_frames = rules.plateau_frames, rules.flat_frames
-    step_frames = rules.step_frames
+    step_frames, rail_frames = rules.step_frames, rules.rail_frames
     counted = _ZERO if held else _ONE
     for lane in range(wiring.used):
         value, offset = values[lane], tile.offset[lane]
@@ -200,12 +203,16 @@ def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
         finite = value - value == _ZERO
         change = abs(value - previous)
         equal_run = old_equal + counted if change == _ZERO else _ZERO
-        quiet_run = old_quiet + counted if change <= wiring.quiet_limit[lane] else _ZERO
+        quiet_limit = wiring.quiet_limit[lane]
+        quiet_run = old_quiet + counted if change <= quiet_limit else _ZERO
 
         # A rail shows as a long plateau, or as short ones that keep returning to one value.
-        on_rail = (value == last_rail) | (value == older_rail)
+        rail_left = tile.rail_left[lane]
+        on_rail = (rail_left > _ZERO) & ((value == last_rail) | (value == older_rail))
         clipped = (equal_run >= plateau_frames) | ((equal_run >= _SHORT_PLATEAU) & on_rail)
         left_plateau = (old_equal >= _SHORT_PLATEAU) & (equal_run == _ZERO)
+        tile.rail_left[lane] = rail_frames if left_plateau else rail_left - _ONE
+        last_rail = last_rail if rail_left > _ZERO else _NO_RAIL
         tile.older_rail[lane] = last_rail if left_plateau else older_rail
         tile.last_rail[lane] = previous if left_plateau else last_rail
 
@@ -220,7 +227,9 @@ def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
 
         fault = _ZERO if within else _ARTEFACT
         fault = _CLIPPED if clipped | (abs(value) >= clip) else fault
-        fault = _FLAT if (quiet_run >= flat_frames) | (clipped & (value == _ZERO)) else fault
+        fault = (
+            _FLAT if (quiet_run >= flat_frames) | (clipped & (abs(value) <= quiet_limit)) else fault
+        )
         fault = fault if finite else _NOT_FINITE
         bad = fault != _ZERO
         left = recovery if bad else max(old_left - _ONE, _ZERO)

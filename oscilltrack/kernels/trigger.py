@@ -32,7 +32,7 @@ def on_target(miss_deg: float, tolerance_deg: float, block_deg: float) -> bool:
 
 @kernel
 def passes(trigger: Record, inside: bool, time_s: float, period_s: float) -> bool:
-    """The paper's rule: fire on entering the target, unless it was entered under 0.8 periods ago."""
+    """The paper's rule: fire on entering the target, unless that happened within 0.8 periods."""
     since_s = time_s - trigger.last_passing_s
     rested = trigger.passings == 0 or since_s >= REFRACTORY_PERIODS * period_s
     # A block may be as long as a cycle, so two edges in a row can be two passings.

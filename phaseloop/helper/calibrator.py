@@ -86,7 +86,9 @@ class Calibrator:
     def _save(self) -> None:
         if self._rig and self.baseline:
             try:
-                self._file = save_calibration(self._rig.calibrations, self.setup, self.baseline).name
+                self._file = save_calibration(
+                    self._rig.calibrations, self.setup, self.baseline
+                ).name
             except OSError as error:
                 message = f"The calibration is in use but was not saved: {error.strerror}."
                 self._report({"type": "warning", "message": message})
@@ -106,7 +108,9 @@ class Calibrator:
             return False
         self.findings, self.problem = fitting.result(), ""
         settings = self.setup.settings
-        self._report({"type": "calibration", "file": self._file, **self.findings.describe(settings)})
+        self._report(
+            {"type": "calibration", "file": self._file, **self.findings.describe(settings)}
+        )
         if warning := self.findings.warning(settings):
             self._report({"type": "warning", "message": warning})
         return True

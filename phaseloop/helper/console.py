@@ -11,7 +11,7 @@ from phaseloop.journal import Entry
 def in_words(entry: Entry) -> str:
     """The entries that a person should see; empty for the rest."""
     if entry["type"] == "calibration":
-        return f"Calibrated. Expect the forecast phase to be {entry['expected_error_deg']:.0f}° off."
+        return f"Calibrated. Expect pulses to land {entry['expected_error_deg']:.0f}° off."
     return entry.get("message", "")
 
 

@@ -26,7 +26,7 @@ _LOWEST_MAINS_HZ = 45.0
 _SEARCH_HZ = (2.0, 45.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Findings:
     fit: Fit
     rhythm: Peak | None
@@ -50,7 +50,7 @@ class Findings:
         return f"The baseline shows no rhythm at {settings.phase.band}. {advice}"
 
     def expected_error_deg(self, settings: Settings) -> float:
-        """Of the forecast phase where a pulse lands, over the amplitudes that pass the gate."""
+        """Of where pulses land, over the amplitudes that pass the gate."""
         wanted, accuracy = settings.stimulation, self.fit.accuracy
         ahead_s = settings.output.latency_ms / 1000
         lowest = wanted.gate_percentile if wanted.gate == "amplitude" else 0
@@ -59,7 +59,9 @@ class Findings:
             expected_error_deg(certainty * look_up(accuracy.amplitude_at(percentile), ahead_s))
             for percentile in lowest + (100 - lowest) * (np.arange(10) + 0.5) / 10
         ]
-        return float(np.mean(errors))
+        # Block edges fall anywhere within the tolerance, which adds to the forecast's error.
+        scatter_deg = settings.output.tolerance_deg / 2
+        return min(float(np.hypot(errors, scatter_deg).mean()), 90.0)
 
     def describe(self, settings: Settings) -> dict[str, Any]:
         ahead_s = settings.output.latency_ms / 1000

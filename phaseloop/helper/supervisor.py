@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
 from oscilltrack.kernels.compiled import Array
 from phaseloop.calibration_file import load_calibration
 from phaseloop.folders import RigFolder
@@ -43,7 +41,9 @@ class Supervisor:
         self.calibrator = Calibrator(setup, rig, self.report, executor)
         settings_rig = settings_rig or rig
         wants_saved = settings_rig and setup.settings.calibration.file
-        self._saved = load_calibration(settings_rig, setup) if settings_rig and wants_saved else None
+        self._saved = (
+            load_calibration(settings_rig, setup) if settings_rig and wants_saved else None
+        )
         self._first_epochs: set[int] = set()
         self._wiring_serial = 0
         self._changes: dict[int, dict[str, Any]] = {}
@@ -120,9 +120,8 @@ class Supervisor:
 
     def _take_frames(self, frames: Array) -> None:
         epochs = frames["epoch"]
-        edges = [] if epochs[0] == epochs[-1] else np.flatnonzero(np.diff(epochs)) + 1
-        for piece in np.split(frames, edges) if len(edges) else [frames]:
-            epoch = int(piece["epoch"][0])
+        for epoch in range(epochs[0], epochs[-1] + 1):
+            piece = frames if epochs[0] == epochs[-1] else frames[epochs == epoch]
             if epoch != self.calibrator.epoch:
                 self.calibrator.begin(epoch, self._saved if epoch in self._first_epochs else None)
             self.calibrator.feed(piece)
@@ -136,9 +135,8 @@ class Supervisor:
             objection = Reason.JOURNAL_FAILED
         epoch = self.calibrator.epoch if findings else -1
         state = (self.setup, findings, epoch, objection)
-        if state[0] is self._published[0] and state[1] is self._published[1]:
-            if state[2:] == self._published[2:]:
-                return
+        if state == self._published:
+            return
         self._published = state
         fit = findings.fit if findings else None
         course = parameters.Course(fit, epoch, self._wiring_serial, objection)

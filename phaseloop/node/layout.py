@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.conditioning import WIRING
 from phaseloop.node.kernels import records
 from phaseloop.node.setup import Setup
-from oscilltrack.kernels.conditioning import WIRING
 
 Plan = Mapping[str, tuple[np.dtype[Any], int]]
 

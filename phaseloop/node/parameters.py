@@ -107,7 +107,9 @@ def _fill_stimulation(target: Record, setup: Setup, fit: Fit | None) -> None:
     target.gate = Gate[wanted.gate.upper()]
     target.gate_line = wanted.gate_line - 1
     target.gate_amplitude = fit.accuracy.amplitude_at(wanted.gate_percentile) if fit else 0
-    target.max_error_deg = wanted.max_expected_error_deg if wanted.max_expected_error_deg < 90 else 180
+    target.max_error_deg = (
+        wanted.max_expected_error_deg if wanted.max_expected_error_deg < 90 else 180
+    )
     target.line = wanted.line - 1
     target.ttl_s = wanted.ttl_ms / 1000
     target.latency_s = output.latency_ms / 1000

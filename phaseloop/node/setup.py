@@ -137,19 +137,26 @@ class Setup:
                 f"second. Make it at most {settings.value(key) / self.gamma:.3g}."
             )
 
-    def _lines_used(self) -> list[str]:
-        stimulation = self.settings.stimulation
-        uses = {
-            "stimulation.line": True,
-            "stimulation.trigger_line": self.trigger == "ttl",
-            "stimulation.gate_line": stimulation.gate == "ttl",
-        }
-        return [key for key, used in uses.items() if used]
+    def lines_read(self) -> dict[str, int]:
+        """The incoming TTL lines that the node heeds, by the setting that names them."""
+        return self._lines(
+            {
+                "stimulation.trigger_line": self.trigger == "ttl",
+                "stimulation.gate_line": self.settings.stimulation.gate == "ttl",
+            }
+        )
+
+    def lines_written(self) -> dict[str, int]:
+        return self._lines({"stimulation.line": True})
+
+    def _lines(self, uses: dict[str, bool]) -> dict[str, int]:
+        lines = {key: self.settings.value(key) for key, used in uses.items() if used}
+        return {key: line for key, line in lines.items() if line}
 
     def _line_problems(self) -> Iterator[str]:
         # Output plugins listen to a line's number, whichever node raised it.
         taken: dict[int, str] = {}
-        for key in self._lines_used():
-            other = taken.setdefault(self.settings.value(key), key)
+        for key, line in {**self.lines_written(), **self.lines_read()}.items():
+            other = taken.setdefault(line, key)
             if other != key:
                 yield f"{stated(self.settings, key)}: that line is {other} too. Choose a free line."

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 import textwrap
+from pathlib import Path
 
 import tomlkit
 
@@ -51,3 +53,9 @@ def reference_tables() -> str:
         ]
         lines.append("")
     return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    page = Path(sys.argv[1])
+    introduction = page.read_text(encoding="utf-8").split("### [", 1)[0]
+    page.write_text(introduction + reference_tables(), encoding="utf-8")

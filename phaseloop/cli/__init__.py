@@ -1,0 +1,50 @@
+"""The `phaseloop` command. Each command imports what it needs when it runs, so help is quick."""
+
+from __future__ import annotations
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from phaseloop import __version__
+from phaseloop.cli import running, setting_up
+from phaseloop.cli.common import console, error_console
+from phaseloop.errors import UserError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (running.demo, setting_up.init, setting_up.doctor, running.replay):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        console.print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Phase-locked stimulation for the Open Ephys GUI. Research software, not a medical device."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # old Windows code pages lack some signs
+    try:
+        app(arguments, prog_name="phaseloop")
+    except UserError as error:
+        error_console.print(f"Error: {error}", style="red")
+        sys.exit(1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        advice = (
+            "Check the name, the permissions and the free space, and that no program has it open."
+        )
+        error_console.print(f"Error: {place}{error.strerror or error}. {advice}", style="red")
+        sys.exit(1)

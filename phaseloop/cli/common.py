@@ -1,0 +1,56 @@
+"""What the commands share: output, progress and options."""
+
+from __future__ import annotations
+
+import sys
+import webbrowser
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+# Users' text is never markup.
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+error_console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+RecordingArgument = Annotated[
+    Path, typer.Argument(help="A .npy file, or a folder of an Open Ephys binary recording.")
+]
+RateOption = Annotated[float | None, typer.Option(help="Sample rate in Hz, for a .npy file.")]
+StreamOption = Annotated[int | None, typer.Option(help="Which stream, if there are several.")]
+ConfigOption = Annotated[
+    Path | None, typer.Option(help="A settings file. Without it, the defaults.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a setting. May be repeated."),
+]
+OpenOption = Annotated[bool, typer.Option("--open/--no-open", help="Show the report in a browser.")]
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share that is done."""
+    columns = (
+        TextColumn(label, markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+    )
+    with Progress(*columns, console=error_console) as progress:
+        task = progress.add_task(label, total=1)
+        yield lambda share: progress.update(task, completed=share)
+
+
+def warn(text: str) -> None:
+    console.print(f"Warning: {text}", style="yellow")
+
+
+def offer_report(path: Path, wanted: bool) -> None:
+    console.print(f"Report: {path}")
+    if wanted and sys.stdout.isatty():
+        webbrowser.open(path.resolve().as_uri())

@@ -1,0 +1,79 @@
+"""`replay` and `demo`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from phaseloop.cli import common
+from phaseloop.cli.common import console, progress_bar
+
+if TYPE_CHECKING:
+    from phaseloop.reports.outcome import Outcome
+
+OutOption = Annotated[Path, typer.Option(help="The folder for the results.")]
+
+
+def _finish(outcome: Outcome, out: Path, title: str, traces: bool, show: bool) -> None:
+    from phaseloop.reports.results import write_results
+
+    report = write_results(outcome, out, title, traces)
+    console.print(outcome.verdict)
+    for warning in outcome.warnings:
+        common.warn(warning)
+    common.offer_report(report, show)
+
+
+def replay(
+    recording: common.RecordingArgument,
+    out: OutOption,
+    config: common.ConfigOption = None,
+    rate: common.RateOption = None,
+    stream: common.StreamOption = None,
+    block_ms: Annotated[float, typer.Option(help="Length of the GUI's blocks.")] = 23.2,
+    changes: common.SetOption = None,
+    traces: Annotated[bool, typer.Option("--traces", help="Also write traces.npz.")] = False,
+    show: common.OpenOption = False,
+) -> None:
+    """Play a recording through the engine and score where its pulses would land."""
+    from phaseloop.folders import RigFolder
+    from phaseloop.recordings import open_recording
+    from phaseloop.replay import replay as run
+    from phaseloop.reports.outcome import Outcome
+    from phaseloop.settings import load_settings, parse_changes
+
+    wanted = parse_changes(changes or [])
+    settings, source = load_settings(config, wanted), open_recording(recording, rate, stream)
+    if len(source.channel_names) == 1 and settings.input.channel != 1:
+        console.print("The recording has one channel, which stands in for input.channel.")
+    out.mkdir(parents=True, exist_ok=True)
+    with progress_bar("Replaying") as progress:
+        rig, hold = RigFolder(config or Path("The defaults")), "output.hold_ms" in wanted
+        engine = run(source, settings, block_ms, hold=hold, rig=rig, progress=progress)
+    _finish(Outcome(engine), out, f"Replay of {recording.resolve().name}", traces, show)
+
+
+def demo(
+    out: OutOption = Path("phaseloop-demo"),
+    seconds: Annotated[float, typer.Option(min=1, max=3600, help="Of stimulation.")] = 60,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives another brain.")] = 0,
+    changes: common.SetOption = None,
+    show: common.OpenOption = True,
+) -> None:
+    """Stimulate a simulated brain in closed loop. Needs no hardware."""
+    from phaseloop.reports.outcome import Outcome
+    from phaseloop.settings import load_settings, parse_changes
+    from phaseloop.simulation.rig import simulated_rig
+
+    settings = load_settings(
+        None, {"stimulation.arm_on_start": True, **parse_changes(changes or [])}
+    )
+    out.mkdir(parents=True, exist_ok=True)
+    with common.error_console.status("Compiling (the first time only)"):
+        rig = simulated_rig(settings, seed)
+    with progress_bar("Simulating") as progress:
+        rig.run(settings.calibration.seconds + seconds, progress)
+    outcome = Outcome(rig.engine, rig.landings_s)
+    _finish(outcome, out, "A simulated brain in closed loop", False, show)

@@ -1,0 +1,66 @@
+"""`init` and `doctor`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phaseloop.cli.common import RateOption, StreamOption, console, error_console, warn
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="The rig's folder; it is made if need be.")],
+    preset: Annotated[
+        str | None, typer.Option(help="beta (the default), theta, or a paper's: mcnamara2022.")
+    ] = None,
+    plugin: Annotated[str, typer.Option(help="The script that the chain loads.")] = "closed_loop",
+    board: Annotated[
+        bool, typer.Option("--board", help="Take data from the acquisition board.")
+    ] = False,
+    recording: Annotated[
+        Path | None, typer.Option(help="Play this recording. Without it, a simulated one.")
+    ] = None,
+    rate: RateOption = None,
+    stream: StreamOption = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace files, keeping a backup.")
+    ] = False,
+) -> None:
+    """Write scripts, settings and a signal chain for the GUI."""
+    from phaseloop.engine import Engine
+    from phaseloop.node.setup import ROLES, Setup
+    from phaseloop.recordings import open_recording
+    from phaseloop.rig.create import create_rig
+    from phaseloop.rig.signal_chain import FILE_NAME
+    from phaseloop.settings import Settings
+
+    played = open_recording(recording, rate, stream) if recording else None
+    notes = create_rig(folder, preset, plugin=plugin, board=board, recording=played, force=force)
+    for name, note in notes.items():
+        console.print(f"{name}: {note}")
+    with error_console.status("Compiling, so that the GUI will not have to wait"):
+        Engine(Setup(ROLES[plugin], 1, 30_000, Settings()))
+    if sys.version_info[:2] != (3, 10):
+        warn("The GUI's Python Processor needs Python 3.10. Run `phaseloop init` from there.")
+    console.print(f"\nIn the GUI, choose File > Open and pick {folder.resolve() / FILE_NAME}")
+
+
+def doctor(
+    folder: Annotated[Path | None, typer.Argument(help="A rig's folder.")] = None,
+    chain: Annotated[Path | None, typer.Option(help="A signal chain saved by the GUI.")] = None,
+) -> None:
+    """Check the installation and a rig, and say what to do about each problem."""
+    from phaseloop.rig.doctor import examine
+    from phaseloop.settings import settings_path
+
+    if folder is None and (chain or settings_path(Path()).exists()):
+        folder = chain.parent if chain else settings_path(Path()).parent
+    colours, problems = {"ok": "green", "warning": "yellow", "problem": "red"}, 0
+    for finding in examine(folder, chain):
+        console.print(f"{finding.level:8}", style=colours[finding.level], end="")
+        console.print(finding.text)
+        problems += finding.level == "problem"
+    raise typer.Exit(1 if problems else 0)

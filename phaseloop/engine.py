@@ -1,0 +1,68 @@
+"""Both halves in one process and in lockstep, for replay and simulation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.folders import RigFolder
+from phaseloop.helper.supervisor import Supervisor
+from phaseloop.journal import Entry
+from phaseloop.node import layout
+from phaseloop.node.kernels.control import note_ttl
+from phaseloop.node.kernels.step import step
+from phaseloop.node.realtime import EDGES, Node
+from phaseloop.node.setup import Setup
+
+_LONGEST_BLOCK_S = 10
+
+
+class Engine:
+    """The GUI's kernel and the helper's logic, deterministic and without a wall clock.
+
+    `entries` collects what the journal would hold. `settings_rig` is where `calibration.file`
+    is looked for; with a `rig`, journals and calibrations are written there.
+    """
+
+    def __init__(
+        self, setup: Setup, rig: RigFolder | None = None, settings_rig: RigFolder | None = None
+    ) -> None:
+        shared = np.zeros(layout.size_of(layout.shared_plan(setup)), np.uint8)
+        self.node = Node(setup, shared)
+        self.supervisor = Supervisor(setup, shared, rig, settings_rig=settings_rig)
+        self.entries: list[Entry] = []
+        self.supervisor.listeners.append(self.entries.append)
+        self._frames: list[Array] = []
+        self.supervisor.frame_listeners.append(self._frames.append)
+        self.samples = 0
+
+    @property
+    def setup(self) -> Setup:
+        return self.supervisor.setup
+
+    @property
+    def frames(self) -> Array:
+        """Every frame so far: `sample`, `fault`, `raw`, `clean` and `estimate`."""
+        return np.concatenate([self.node.memory.frames[:0], *self._frames])
+
+    def of_type(self, kind: str) -> list[Entry]:
+        return [entry for entry in self.entries if entry["type"] == kind]
+
+    def ttl(self, sample: int, line: int, state: bool) -> None:
+        """An incoming edge for the next block. Lines count from 1."""
+        note_ttl(self.node.memory.node, int(sample), int(line) - 1, bool(state))
+
+    def process(self, block: Array, arrival_s: float | None = None) -> list[tuple[int, bool]]:
+        """Run a float32 (channels, samples) block, in place. Returns its (line, state) edges.
+
+        `arrival_s` is the wall clock; by default the block arrives as its last sample is taken.
+        """
+        if block.shape[1] > _LONGEST_BLOCK_S * self.setup.rate_hz:
+            raise ValueError(f"A block may span {_LONGEST_BLOCK_S} s at most")
+        self.samples += block.shape[1]
+        now_s = (self.samples - 1) / self.setup.rate_hz if arrival_s is None else float(arrival_s)
+        memory = self.node.memory
+        self.supervisor.link.beat(now_s)
+        count = step(block, now_s, 0.0, memory)
+        self.supervisor.service(now_s)
+        return [(EDGES[code][0] + 1, EDGES[code][1]) for code in memory.edges[:count]]

@@ -1,0 +1,104 @@
+"""Play a recording through the engine, as the GUI would hand it over."""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.engine import Engine
+from phaseloop.errors import UserError
+from phaseloop.folders import RigFolder
+from phaseloop.node.kernels.codes import Command
+from phaseloop.node.setup import ROLES, Setup
+from phaseloop.recordings import Recording
+from phaseloop.settings import Settings, changed
+
+DEFAULT_BLOCK_MS = 23.2
+MAX_BLOCK_MS = 1000.0
+_PIECE_VALUES = 1 << 21
+
+
+def replay_setup(recording: Recording, settings: Settings, hold: bool, source: object) -> Setup:
+    """Always armed, on the recording's own clock, and writing over no channel."""
+    changes: dict[str, object] = {
+        "stimulation.arm_on_start": True,
+        "output.clock": "samples",
+        "phase.phase_channel": 0,
+        "phase.amplitude_channel": 0,
+    }
+    if not hold:
+        changes["output.hold_ms"] = 0
+    channels = len(recording.channel_names)
+    if channels == 1:  # an exported channel, whatever its number was on the rig
+        changes |= {"input.channel": 1, "input.reference_channel": 0}
+    setup = Setup(ROLES["closed_loop"], channels, recording.rate_hz, changed(settings, changes))
+    return setup.check(source)
+
+
+def _block_end(count: int, size: float) -> int:
+    return int(count * size + 1e-6)
+
+
+def _blocks(recording: Recording, setup: Setup, size: float) -> Iterator[Array]:
+    """Blocks in which only the channels that the node reads are filled in.
+
+    The last may be cut short by the end of the recording.
+    """
+    channels = sorted(set(itertools.chain(*setup.channels_read().values())))
+    rows = np.array(channels) - 1
+    piece_size = max(_PIECE_VALUES // setup.channels, int(size) + 1)
+    piece: Array = np.empty((len(rows), 0), np.float32)
+    piece_start = start = 0
+    for count in itertools.count(1):
+        stop = min(_block_end(count, size), recording.samples)
+        if stop > piece_start + piece.shape[1]:
+            piece, piece_start = recording.read(start, start + piece_size, channels), start
+        block = np.zeros((setup.channels, stop - start), np.float32)
+        block[rows] = piece[:, start - piece_start : stop - piece_start]
+        yield block
+        if stop == recording.samples:
+            return
+        start = stop
+
+
+def replay(
+    recording: Recording,
+    settings: Settings,
+    block_ms: float = DEFAULT_BLOCK_MS,
+    *,
+    hold: bool = False,
+    rig: RigFolder | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Engine:
+    """Run the whole recording and return the engine, with its entries and frames.
+
+    The pulses never reached the recording, so nothing is held over them unless `hold` is set.
+    `rig` is where the settings come from. `progress` is told the share that is done.
+    """
+    if not 0 < block_ms <= MAX_BLOCK_MS:
+        raise UserError(
+            f"--block-ms {block_ms:g}: it must be above 0 and at most {MAX_BLOCK_MS:g}."
+        )
+    setup = replay_setup(recording, settings, hold, rig.config if rig else "Settings")
+    engine, factor = Engine(setup, settings_rig=rig), setup.conditioning.factor
+    # A recorded session holds its own pulses, which are no input to this one.
+    lines = set(setup.lines_read().values())
+    incoming = deque(edge for edge in (recording.edges() if lines else []) if edge.line in lines)
+    size = max(block_ms * recording.rate_hz / 1000, 1.0)
+    for count, block in enumerate(_blocks(recording, setup, size), 1):
+        while incoming and incoming[0].sample < engine.samples + block.shape[1]:
+            engine.ttl(*incoming.popleft())
+        if _block_end(count, size) > recording.samples:
+            # The end of a recording is no block edge, so no pulse may leave there.
+            engine.supervisor.link.send(Command.DISARM)
+        # The fit then takes over at the same sample, whatever the block size.
+        cut = engine.supervisor.calibrator.frames_missing * factor - engine.samples % factor
+        for part in np.split(block, [cut], axis=1) if 0 < cut < block.shape[1] else [block]:
+            engine.process(np.ascontiguousarray(part))
+        if progress:
+            progress(engine.samples / recording.samples)
+    return engine

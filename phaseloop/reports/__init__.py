@@ -1,0 +1,1 @@
+"""Result files: tables, summaries and HTML reports."""

@@ -1,0 +1,108 @@
+"""A finished replay or simulation, scored after the fact."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oscilltrack import analytic_signal, phase_at, score_phases
+from oscilltrack.kernels.compiled import Array
+from phaseloop import __version__
+from phaseloop.engine import Engine
+from phaseloop.journal import finite
+
+FORMAT_VERSION = 1
+
+
+class Outcome:
+    """`landings_s` are the true landing times, where they differ from the expected ones."""
+
+    def __init__(self, engine: Engine, landings_s: Sequence[float] | None = None) -> None:
+        self.engine, self.setup = engine, engine.setup
+        self.frames, self.pulses = engine.frames, engine.of_type("pulse")
+        expected_s = [pulse["landing_s"] for pulse in self.pulses]
+        self.landings_s = np.array(expected_s if landings_s is None else landings_s, float)
+        self.duration_s = engine.samples / self.setup.rate_hz
+        conditioning = self.setup.conditioning
+        self.frame_rate_hz = conditioning.rate_hz
+        self.first_frame_s = (conditioning.factor - 1) / self.setup.rate_hz - conditioning.delay_s
+        calibrations = engine.of_type("calibration")
+        self.calibration = calibrations[-1] if calibrations else None
+        self.start_s = calibrations[0]["sample"] / self.setup.rate_hz if calibrations else None
+
+    @cached_property
+    def signal(self) -> Array:
+        """The followed channel at the working rate, from `first_frame_s`; NaN where it was bad."""
+        raw, unusable = (
+            self.frames["raw"],
+            (self.frames["fault"] != 0) & (self.frames["clean"] == 0),
+        )
+        return np.where(unusable, np.nan, raw)
+
+    @cached_property
+    def analytic(self) -> Array:
+        return analytic_signal(self.signal, self.frame_rate_hz, self.setup.settings.phase.band)
+
+    @cached_property
+    def landed_deg(self) -> Array:
+        """The phase at the middle of each pulse; NaN too near the end to tell."""
+        if not self.pulses:
+            return np.empty(0)
+        settings = self.setup.settings
+        middles_s = self.landings_s + settings.stimulation.pulse_width_ms / 2000
+        phases = phase_at(self.analytic, self.frame_rate_hz, middles_s - self.first_frame_s)
+        return np.where(middles_s < self.duration_s - settings.phase.band.reach_s, phases, np.nan)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        noted = (e for e in self.engine.entries if e["type"] in ("warning", "fault"))
+        times: dict[str, list[float]] = {}
+        for entry in noted:
+            times.setdefault(entry["message"], []).append(entry["sample"] / self.setup.rate_hz)
+        warnings = [
+            f"At {at[0]:.1f} s{f' and {len(at) - 1} more times' if at[1:] else ''}: {message}"
+            for message, at in times.items()
+        ]
+        seconds = self.setup.settings.calibration.seconds
+        if not self.calibration and self.duration_s <= seconds:
+            warnings.append(
+                f"The recording lasts {self.duration_s:.1f} s; the baseline needs {seconds:g} s. "
+                "Shorten it, for example with --set calibration.seconds=5."
+            )
+        return warnings
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        known = np.isfinite(self.landed_deg)
+        targets = np.array([pulse["target_deg"] for pulse in self.pulses])
+        score = score_phases(self.landed_deg[known], targets[known])
+        active_s = self.duration_s - (self.start_s or 0)
+        return {
+            "version": FORMAT_VERSION,
+            "phaseloop": __version__,
+            "duration_s": round(self.duration_s, 6),
+            "pulses": len(self.pulses),
+            "pulses_per_s": round(len(self.pulses) / active_s, 3) if self.pulses else 0.0,
+            "error_deg": finite(score.error_deg, 2),
+            "bias_deg": finite(score.bias_deg, 2),
+            "within_45": finite(score.within_45, 3),
+            "refusals": dict(Counter(entry["reason"] for entry in self.engine.of_type("refusal"))),
+            "calibration": self.calibration,
+            "warnings": self.warnings,
+            "settings": self.setup.settings.model_dump(),
+        }
+
+    @property
+    def verdict(self) -> str:
+        summary = self.summary
+        if summary["error_deg"] is None:
+            return "No pulse could be scored."
+        return (
+            f"{summary['pulses']} pulses, {summary['pulses_per_s']:.1f} a second, landed "
+            f"{summary['error_deg']:.0f}° from the target on average (chance is 90°); "
+            f"{summary['within_45']:.0%} were within ±45°."
+        )

@@ -1,0 +1,75 @@
+"""The figures of a run's report."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from oscilltrack import Band, Spectrum, triggered_average
+from phaseloop.reports.outcome import Outcome
+from phaseloop.reports.page import BLUE, GREY, ORANGE, new_figure
+
+_EXCERPT_CYCLES = 30
+
+
+def landing_figure(outcome: Outcome) -> Figure:
+    figure, settings = new_figure(), outcome.setup.settings
+    polar: Any = figure.add_subplot(1, 5, (1, 2), projection="polar")
+    bins = np.radians(np.arange(0, 361, 15))
+    landed = np.radians(outcome.landed_deg[np.isfinite(outcome.landed_deg)])
+    polar.hist(landed, bins, color=BLUE, edgecolor="white")
+    polar.axvline(np.radians(settings.stimulation.target_phase_deg), color=ORANGE, label="target")
+    polar.set_thetagrids(
+        [0, 90, 180, 270], ["0°\npeak", "90° falling", "180°\ntrough", "270° rising"]
+    )
+    polar.tick_params(axis="x", pad=10)
+    polar.tick_params(axis="y", labelsize=7, labelcolor=GREY)
+    polar.set_title("Landing phase")
+    polar.legend(loc="lower left", bbox_to_anchor=(-0.25, -0.15), frameon=False)
+
+    axes = figure.add_subplot(1, 5, (3, 5))
+    centred = outcome.signal - np.nanmean(outcome.signal)
+    times_s = outcome.landings_s - outcome.first_frame_s
+    half_span_s = 3 / settings.phase.center_hz
+    lags_s, mean, error = triggered_average(centred, outcome.frame_rate_hz, times_s, half_span_s)
+    axes.fill_between(1000 * lags_s, mean - error, mean + error, color=BLUE, alpha=0.25, lw=0)
+    axes.plot(1000 * lags_s, mean, color=BLUE)
+    axes.axvline(0, color=ORANGE)
+    axes.set(title="Pulse-triggered average ± SEM", xlabel="From the pulse (ms)", ylabel="µV")
+    return figure
+
+
+def draw_spectrum(axes: Any, spectrum: Spectrum, band: Band | None) -> None:
+    shown = spectrum.frequencies_hz <= max(45, 1.5 * band.edges_hz[1] if band else 0)
+    shown &= spectrum.frequencies_hz >= 1
+    hz = spectrum.frequencies_hz[shown]
+    axes.plot(hz, spectrum.power_db[shown], color=BLUE)
+    axes.plot(hz, spectrum.trend_db[shown], color=GREY, linestyle="--", label="1/f trend")
+    if band:
+        axes.axvspan(*band.edges_hz, color=ORANGE, alpha=0.15, lw=0, label="band")
+    axes.set(title="Spectrum", xlabel="Hz", ylabel="dB")
+    axes.legend(frameon=False)
+
+
+def signal_figure(outcome: Outcome) -> Figure:
+    figure, band = new_figure(height=3.2), outcome.setup.settings.phase.band
+    left, right = figure.subplots(1, 2, width_ratios=[2, 5])
+    centred, rate_hz = outcome.signal - np.nanmean(outcome.signal), outcome.frame_rate_hz
+    draw_spectrum(left, Spectrum.of(centred, rate_hz, 1.5 * band.edges_hz[1]), band)
+
+    landings_s = outcome.landings_s
+    middle_s = landings_s[landings_s.size // 2] if landings_s.size else outcome.duration_s / 2
+    times_s = outcome.first_frame_s + np.arange(centred.size) / rate_hz
+    half_span_s = _EXCERPT_CYCLES / 2 / band.center_hz
+    shown = np.abs(times_s - middle_s) < half_span_s
+    right.plot(times_s[shown], centred[shown], color=GREY, lw=0.7, label="input")
+    right.plot(times_s[shown], outcome.analytic.real[shown], color=BLUE, label="band")
+    near_s = landings_s[np.abs(landings_s - middle_s) < half_span_s]
+    heights = np.interp(near_s, times_s, outcome.analytic.real)
+    right.plot(near_s, heights, "o", color=ORANGE, label="pulses")
+    right.set(xlabel="s", ylabel="µV")
+    right.set_title("An excerpt", loc="left")
+    right.legend(frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97))
+    return figure

@@ -1,0 +1,88 @@
+"""The files that `replay` and `demo` leave in their folder."""
+
+from __future__ import annotations
+
+import csv
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from phaseloop.calibration_file import write_calibration
+from phaseloop.helper.reasons import EXPLANATIONS
+from phaseloop.journal import finite
+from phaseloop.node.kernels.codes import Reason
+from phaseloop.reports import plots
+from phaseloop.reports.outcome import FORMAT_VERSION, Outcome
+from phaseloop.reports.page import Page
+from phaseloop.settings import DECLARATIONS
+from phaseloop.settings.validation import show
+
+_PULSE_COLUMNS = ("sample", "target_deg", "phase_deg", "amplitude", "expected_error_deg")
+
+
+def write_results(outcome: Outcome, folder: Path, title: str, traces: bool = False) -> Path:
+    """Write the tables, the summary and the report, and return the report's path."""
+    folder.mkdir(parents=True, exist_ok=True)
+    # Only what was known when the pulse left: a longer recording changes no row.
+    pulses = (
+        [f"{time_s:.6f}", *(pulse[column] for column in _PULSE_COLUMNS)]
+        for time_s, pulse in zip(outcome.landings_s, outcome.pulses, strict=True)
+    )
+    write_table(folder / "pulses.csv", ["time_s", *_PULSE_COLUMNS], pulses)
+    landings = (
+        [f"{time_s:.6f}", finite(degrees, 1)]
+        for time_s, degrees in zip(outcome.landings_s, outcome.landed_deg, strict=True)
+    )
+    write_table(folder / "landings.csv", ["time_s", "landed_deg"], landings)
+    (folder / "summary.json").write_text(json.dumps(outcome.summary, indent=2) + "\n")
+    if baseline := outcome.engine.supervisor.calibrator.baseline:
+        with (folder / "calibration.npz").open("wb") as file:
+            write_calibration(file, outcome.setup, baseline)
+    if traces:
+        _write_traces(outcome, folder / "traces.npz")
+    else:  # an earlier run's would pass for this one's
+        (folder / "traces.npz").unlink(missing_ok=True)
+    _report(outcome, title).save(folder / "report.html")
+    return folder / "report.html"
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([columns, *rows])
+
+
+def _write_traces(outcome: Outcome, path: Path) -> None:
+    estimate = outcome.frames["estimate"].astype(complex)
+    np.savez(
+        path,
+        time_s=outcome.frames["sample"] / outcome.setup.rate_hz,
+        phase_deg=(np.angle(estimate, deg=True) + 360) % 360,
+        amplitude=np.abs(estimate),
+        version=FORMAT_VERSION,
+    )
+
+
+def _report(outcome: Outcome, title: str) -> Page:
+    page, summary, settings = Page(title), outcome.summary, outcome.setup.settings
+    page.paragraph(outcome.verdict, "lead")
+    for warning in outcome.warnings:
+        page.paragraph(warning, "warning")
+    if summary["error_deg"] is not None:
+        page.figure(plots.landing_figure(outcome), "Landing phases and pulse-triggered average")
+        page.paragraph(
+            f"Phase is measured afterwards, with a zero-phase filter of {settings.phase.band}, at "
+            f"the moment each pulse lands. The bias is {summary['bias_deg']:+.0f}° (plus is late)."
+        )
+    if outcome.calibration:
+        expected_deg = outcome.calibration["expected_error_deg"]
+        page.paragraph(f"The baseline predicted an error of {expected_deg:.0f}°.")
+    if np.isfinite(outcome.signal).sum() >= outcome.frame_rate_hz:
+        page.heading("The signal")
+        page.figure(plots.signal_figure(outcome), "Spectrum, and an excerpt with its pulses")
+    if summary["refusals"]:
+        page.heading("Triggers that gave no pulse")
+        page.table((n, EXPLANATIONS[Reason[why.upper()]]) for why, n in summary["refusals"].items())
+    page.table(((key, show(settings.value(key))) for key in DECLARATIONS), "Settings")
+    return page

@@ -1,0 +1,1 @@
+"""Setting a rig up, and checking it."""

@@ -1,0 +1,178 @@
+"""One check for each trap of the GUI that can be seen from outside it."""
+
+from __future__ import annotations
+
+import ast
+import importlib
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+from xml.etree import ElementTree as Xml
+
+import psutil
+
+from phaseloop.embedding import python_in
+from phaseloop.rig.signal_chain import PYTHON_PROCESSOR
+from phaseloop.settings import Settings
+
+GUI_HTTP_PORT = 37497
+_RACING_HOOKS = {"start_recording", "stop_recording", "stop_acquisition"}
+_AUDIO_THREAD_HOOKS = {"process", "handle_ttl_event", "handle_spike"}
+_TRIAL_PATIENCE_S = 300
+_NEW_SCRIPTS = "Run `phaseloop init --force` on this folder."
+_OUTPUT_TRAPS = {
+    "Acq Board Output": "Its shortest pulse is 100 ms, too long for one a cycle. Use another.",
+    "Pulse Pal": "Its default train lasts 100 ms, and a busy channel fires late. Shorten it.",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Literal["ok", "warning", "problem"]
+    text: str
+
+
+def _judge(good: object, fine: str, otherwise: str) -> Finding:
+    return Finding("ok", fine) if good else Finding("problem", otherwise)
+
+
+def check_installation() -> Iterator[Finding]:
+    version = "{}.{}".format(*sys.version_info)
+    if version == "3.10":
+        yield Finding("ok", "Python is 3.10, as the GUI's Python Processor needs.")
+    else:
+        advice = "For the GUI, install phaseloop in Python 3.10; replay and demo work here."
+        yield Finding("warning", f"Python is {version}. {advice}")
+    try:
+        importlib.import_module("open_ephys.analysis")
+        yield Finding("ok", "Open Ephys recordings can be read.")
+    except ImportError as error:
+        advice = "Run `pip install open-ephys-python-tools==0.1.13`."
+        yield Finding("problem", f"Open Ephys recordings cannot be read ({error}). {advice}")
+
+
+def check_machine() -> Iterator[Finding]:
+    if sys.platform == "linux":
+        sound_server = Path(os.environ.get("XDG_RUNTIME_DIR", "/run"), "pulse").exists()
+        if not (
+            sound_server or os.environ.get("PULSE_SERVER") or any(Path("/dev/snd").glob("pcm*"))
+        ):
+            advice = "The GUI is clocked by one: plug one in, or start a PulseAudio null sink."
+            yield Finding("warning", f"No audio device was found. {advice}")
+    try:
+        listening = [c.laddr for c in psutil.net_connections("tcp") if c.status == "LISTEN"]
+    except psutil.AccessDenied:
+        return
+    if any(
+        address and address[1:] == (GUI_HTTP_PORT,) and address[0] in ("0.0.0.0", "::")
+        for address in listening
+    ):
+        advice = "Turn off File > Enable HTTP Server, or block the port in the firewall."
+        yield Finding("warning", f"Anyone on the network can control the GUI. {advice}")
+
+
+def check_script(script: Path) -> Iterator[Finding]:
+    try:
+        nodes = list(ast.walk(ast.parse(script.read_bytes())))
+    except (OSError, SyntaxError, ValueError) as error:
+        yield Finding("problem", f"{script} cannot be read ({error}). {_NEW_SCRIPTS}")
+        return
+    imported = {name.name for node in nodes if isinstance(node, ast.Import) for name in node.names}
+    yield _judge(
+        "oe_pyprocessor" in imported,
+        f"{script.name} imports oe_pyprocessor.",
+        f"{script.name} lacks `import oe_pyprocessor`, so the GUI would abort. Put the line back.",
+    )
+    defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    for hook in sorted(defined & _RACING_HOOKS):
+        yield Finding(
+            "problem", f"{script.name} defines {hook}, which can crash the GUI. Remove it."
+        )
+    for hook in sorted(defined & _AUDIO_THREAD_HOOKS):
+        advice = "Ordinary Python on the audio thread freezes or crashes the GUI. Remove it."
+        yield Finding("problem", f"{script.name} has its own {hook}. {advice}")
+    if imported & {"threading", "zmq"}:
+        yield Finding(
+            "problem", f"{script.name} uses threads or ZMQ, which crash the GUI. Remove them."
+        )
+
+
+def check_python_home(home: Path, script: Path, config: Path) -> Iterator[Finding]:
+    """Load the script with the Python that the GUI will embed."""
+    if (home / "pyvenv.cfg").exists():
+        advice = f"The GUI would abort. {_NEW_SCRIPTS}"
+        yield Finding("problem", f"Python Home is a virtual environment, {home}. {advice}")
+        return
+    python = python_in(home)
+    if python is None:
+        yield Finding("problem", f"There is no Python in Python Home, {home}. {_NEW_SCRIPTS}")
+        return
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    try:
+        trial = subprocess.run(
+            [python, Path(__file__).with_name("trial.py"), script],
+            env={**environment, "PHASELOOP_CONFIG": str(config), "PYTHONIOENCODING": "utf-8"},
+            capture_output=True,
+            timeout=_TRIAL_PATIENCE_S,
+        )
+        said = trial.stderr.decode(errors="replace").strip().splitlines()[-1:]
+        failure = (said or ["It crashed."])[0].strip() if trial.returncode else ""
+    except (OSError, subprocess.TimeoutExpired) as error:
+        failure = str(error)
+    yield _judge(
+        not failure,
+        f"{script.name} loads in Python Home, and its helper starts.",
+        f"{script.name} does not load in Python Home: {failure} "
+        f"If a package is missing: {_NEW_SCRIPTS}",
+    )
+
+
+def parameters_of(node: Xml.Element) -> dict[str, str]:
+    tags = ("PROCESSOR_PARAMETERS", "PARAMETERS")
+    return {key: value for tag in tags for part in node.iter(tag) for key, value in part.items()}
+
+
+def check_chain(root: Xml.Element, settings: Settings) -> Iterator[Finding]:
+    nodes = list(root.iter("PROCESSOR"))
+    names = [node.get("pluginName", "") for node in nodes]
+    count = names.count(PYTHON_PROCESSOR)
+    if count > 1:
+        advice = "The GUI supports one, and may crash. Use closed_loop.py alone."
+        yield Finding("warning", f"The chain has {count} Python Processors. {advice}")
+    else:
+        yield _judge(count, "The chain has one Python Processor.", "Add a Python Processor node.")
+    if count and "Bandpass Filter" in names[: names.index(PYTHON_PROCESSOR)]:
+        advice = "It shifts the phase. Move it behind the Python Processor."
+        yield Finding("warning", f"A Bandpass Filter comes before the plugin. {advice}")
+    for name, node in zip(names, nodes, strict=True):
+        parameters = parameters_of(node)
+        if name in _OUTPUT_TRAPS:
+            yield Finding("warning", f"{name}: {_OUTPUT_TRAPS[name]}")
+        if name == "Arduino Output" and parameters.get("gate_line", "0") != "0":
+            advice = 'Set its gate line to 0, and use stimulation.gate = "ttl".'
+            yield Finding(
+                "problem", f"Arduino Output stays high if its gate closes mid-pulse. {advice}"
+            )
+        line = str(settings.stimulation.line)
+        if name == "Arduino Output" and parameters.get("input_line", line) != line:
+            text = f"Arduino Output listens to line {parameters['input_line']}"
+            yield Finding("warning", f"{text}, but pulses leave on line {line}. Make them agree.")
+    yield _check_block(root, settings)
+
+
+def _check_block(root: Xml.Element, settings: Settings) -> Finding:
+    audio = next(root.iter("AUDIO"), Xml.Element("AUDIO"))
+    block_s = float(audio.get("bufferSize", 1024)) / (float(audio.get("sampleRate", 0)) or 44_100)
+    block_deg = 360 * settings.phase.center_hz * block_s
+    share = min(2 * settings.output.tolerance_deg / block_deg, 1)
+    text = f"A block lasts {1000 * block_s:.1f} ms, {block_deg:.0f}° of a cycle"
+    if settings.output.mode != "block_edge":
+        return Finding("ok", f"{text}.")
+    text += f": about {share:.0%} of cycles can get a pulse."
+    if share < 0.25:
+        return Finding("warning", f"{text} Shorten the GUI's audio buffer.")
+    return Finding("ok", text)

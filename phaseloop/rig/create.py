@@ -1,0 +1,118 @@
+"""`phaseloop init`: a folder with scripts, settings and a signal chain."""
+
+from __future__ import annotations
+
+import itertools
+import sys
+from pathlib import Path
+
+from phaseloop.embedding import package_folders
+from phaseloop.errors import UserError
+from phaseloop.folders import bundled
+from phaseloop.node.setup import ROLES
+from phaseloop.recordings import Recording
+from phaseloop.recordings.open_ephys_binary import STRUCTURE, BinaryRecording
+from phaseloop.rig import signal_chain
+from phaseloop.rig.playback import PLAYBACK_RATE_HZ, Playback, write_playback
+from phaseloop.settings import Settings, load_settings
+from phaseloop.settings.describe import template
+from phaseloop.settings.files import FILE_NAME
+from phaseloop.simulation.brain import SimulatedBrain
+
+_SIMULATED_S = 120
+_MAX_CONVERTED_VALUES = 1e9
+_PATH_LINES = """import site
+import sys
+
+# The GUI cannot use a virtual environment as its Python Home, so the packages are named here.
+for folder in reversed({folders!r}):
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
+        site.addsitedir(folder)
+
+"""
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in bundled("config").glob("*.toml"))
+
+
+def preset_path(name: str) -> Path:
+    if name not in preset_names():
+        raise UserError(f"There is no preset {name}. Choose from: {', '.join(preset_names())}.")
+    return bundled("config") / f"{name}.toml"
+
+
+def _script(role: str) -> str:
+    text = (bundled("plugins") / f"{role}.py").read_text(encoding="utf-8")
+    first_import = "import oe_pyprocessor"
+    return text.replace(first_import, _PATH_LINES.format(folders=package_folders()) + first_import)
+
+
+def _playback(folder: Path, settings: Settings, recording: Recording | None) -> Playback:
+    if isinstance(recording, BinaryRecording):
+        structure = recording.path.resolve() / STRUCTURE
+        return Playback(structure, recording.stream.index, recording.duration_s)
+    if recording is None:
+        brain = SimulatedBrain(1000, settings.phase.center_hz)
+        return write_playback(folder / "simulated", brain.read(_SIMULATED_S * 1000)[None], 1000)
+    channels = range(1, len(recording.channel_names) + 1)
+    if len(channels) * recording.duration_s * PLAYBACK_RATE_HZ > _MAX_CONVERTED_VALUES:
+        raise UserError(f"{recording.path.name} is too large to convert. Export fewer channels.")
+    data = recording.read(0, recording.samples, channels)
+    return write_playback(folder / recording.path.stem, data, recording.rate_hz)
+
+
+def _write(path: Path, text: str, force: bool) -> str:
+    """Write without losing anything, and say what was done."""
+    note = "written"
+    if path.exists():
+        if path.read_bytes() == text.encode():
+            return "up to date"
+        if not force:
+            flags = "--force with --preset" if path.name == FILE_NAME else "--force"
+            return f"kept as it was ({flags} replaces it)"
+        backups = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
+        backup = path.rename(next(free for free in backups if not free.exists()))
+        note = f"replaced; the old one is {backup.name}"
+    path.write_bytes(text.encode())
+    return note
+
+
+def create_rig(
+    folder: Path,
+    preset: str | None = None,
+    *,
+    plugin: str = "closed_loop",
+    board: bool = False,
+    recording: Recording | None = None,
+    force: bool = False,
+) -> dict[str, str]:
+    """Fill `folder`, and return what happened to each file.
+
+    The chain starts with the acquisition `board`, or else plays `recording` or a simulated one.
+    """
+    if plugin not in ROLES:
+        raise UserError(f"There is no plugin {plugin}. Choose from: {', '.join(ROLES)}.")
+    if board and recording:
+        raise UserError("A chain has one source. Give --board or --recording, not both.")
+    source = preset_path(preset or "beta")
+    settings, folder = load_settings(source), folder.resolve()
+    heading = itertools.takewhile(
+        lambda line: line.startswith("#"), source.read_text(encoding="utf-8").splitlines()
+    )
+    (folder / "recordings").mkdir(parents=True, exist_ok=True)
+    playback = None if board else _playback(folder / "playback", settings, recording)
+    chain = signal_chain.signal_chain(
+        folder / f"{plugin}.py", Path(sys.base_prefix), folder / "recordings", playback
+    )
+    files = {
+        FILE_NAME: template(settings, "\n".join(heading)),
+        signal_chain.FILE_NAME: chain,
+        **{f"{role}.py": _script(role) for role in ROLES},
+    }
+    # Repairing scripts and chain must not cost the settings; only a named preset replaces them.
+    return {
+        name: _write(folder / name, text, force and (name != FILE_NAME or preset is not None))
+        for name, text in files.items()
+    }

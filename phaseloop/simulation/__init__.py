@@ -1,0 +1,1 @@
+"""A brain and a rig to try phaseloop on."""

@@ -1,0 +1,55 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from phaseloop.cli import main
+from tests.support.hosts import Host, write_settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    folder = os.environ.get("PHASELOOP_DATA")
+    if not folder:
+        pytest.skip("PHASELOOP_DATA is not set")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(autouse=True)
+def _no_outside_settings(monkeypatch):
+    monkeypatch.delenv("PHASELOOP_CONFIG", raising=False)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line; returns its exit code and all that it printed."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return ended.value.code, printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    """Writes settings, and loads plugins that read them: `rig(changes, role, channels, rate)`."""
+    folder, hosts = tmp_path / "my rig é", []
+    folder.mkdir()
+
+    def load(changes=None, *arguments):
+        monkeypatch.setenv("PHASELOOP_CONFIG", str(write_settings(folder, changes)))
+        hosts.append(Host(*arguments))
+        return hosts[-1]
+
+    load.folder = folder
+    yield load
+    for host in hosts:
+        host.plugin.close()

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from oscilltrack.kernels import clock, guard, trigger
+from oscilltrack.kernels.compiled import new
+
+
+@given(
+    st.lists(st.floats(-0.01, 0.2) | st.just(np.nan), max_size=300),
+    st.floats(0.002, 0.1),
+    st.floats(0.3, 40),
+    st.integers(0, 200),
+)
+def test_no_request_gets_past_the_limits(gaps, min_interval, max_rate, max_pulses):
+    state, limits = new(guard.GUARD), new(guard.LIMITS)
+    state.armed = True
+    limits.min_interval_s, limits.max_rate_hz, limits.max_pulses = (
+        min_interval,
+        max_rate,
+        max_pulses,
+    )
+    requests = np.nancumsum(gaps) + np.array(gaps) * 0
+    passed = np.array([time for time in requests if guard.admit(state, limits, time) == 0])
+    assert passed.size <= max_pulses
+    assert (np.diff(passed) >= min_interval).all()
+    window = max(1, 1 / max_rate)
+    assert all(
+        ((passed - t >= 0) & (passed - t < window)).sum() <= max(max_rate, 1) for t in passed
+    )
+
+
+def test_a_new_guard_is_disarmed():
+    limits = new(guard.LIMITS)
+    limits.max_rate_hz, limits.max_pulses = 10, 10
+    assert guard.admit(new(guard.GUARD), limits, 1.0) == guard.Verdict.DISARMED
+
+
+def test_the_refractory_period_counts_from_the_last_passing_not_the_last_pulse():
+    state, fired = new(trigger.PHASE_TRIGGER), []
+    for time in (0.0, 0.5, 1.0, 1.9):
+        fired.append(trigger.passes(state, True, time, 1.0))
+        trigger.passes(state, False, time + 0.1, 1.0)
+    assert fired == [True, False, False, True]
+
+
+@pytest.mark.parametrize("drift", [0, 200e-6, -200e-6, 0.01])
+def test_age_is_recovered_from_packets_jitter_and_drift(drift):
+    state, random = new(clock.CLOCK), np.random.default_rng(1)
+    arrivals = np.arange(1, 3000) * 0.02322 + random.exponential(0.001, 2999)
+    newest = arrivals // 0.01 * 0.01
+    ages = [
+        clock.observe(state, 500 + a * (1 + drift), n)
+        for a, n in zip(arrivals, newest, strict=True)
+    ]
+    assert np.abs(np.maximum(ages, 0) - (arrivals - newest))[500:].mean() < 0.0004
