@@ -76,6 +76,10 @@ def signal_chain(
     viewer = _add_node(chain, "LFP Viewer")
     viewer.set("Type", "LfpDisplayEditor")
     _add(viewer, "TAB", Active=1)
+    viewer_id = chain[-1].get("nodeId")
+    tabs = _add(_add(root, "DATAVIEWPORT"), "TABBEDCOMPONENT", index=0, selectedTabNodeId=viewer_id)
+    for tab in (0, 1, 2, viewer_id):  # info, graph, console
+        _add(tabs, "TAB", nodeId=tab)
     _add(root, "CONTROLPANEL", isOpen=0, recordPath=recordings, recordEngine="BINARY")
     Xml.indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + Xml.tostring(root, "unicode") + "\n"
