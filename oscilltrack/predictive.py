@@ -26,6 +26,14 @@ MEMORY_S = 0.2
 NOISE_FLOOR = 0.003
 
 
+def fit_model(baseline: Array, conditioning: Conditioning, memory_s: float = MEMORY_S) -> Array:
+    """The autoregressive model of conditioned frames, in which NaN marks the bad ones."""
+    dither = np.random.default_rng(0).standard_normal(baseline.size)
+    floored = baseline + NOISE_FLOOR * robust_sd(baseline) * dither
+    order = min(conditioning.frames_in(memory_s), int(np.isfinite(baseline).sum()) // 10)
+    return autoregression.burg(floored, max(order, 1))
+
+
 @dataclass(frozen=True)
 class Forecast:
     """`kernels[k]`, newest tap first, gives the analytic signal `LOOK_AHEADS_S[k]` ahead."""
@@ -38,11 +46,7 @@ class Forecast:
         cls, baseline: Array, conditioning: Conditioning, band: Band, memory_s: float = MEMORY_S
     ) -> Forecast:
         """Fit to conditioned frames, in which NaN marks the bad ones."""
-        dither = np.random.default_rng(0).standard_normal(baseline.size)
-        floored = baseline + NOISE_FLOOR * robust_sd(baseline) * dither
-        order = min(conditioning.frames_in(memory_s), int(np.isfinite(baseline).sum()) // 10)
-        model = autoregression.burg(floored, max(order, 1))
-        return cls.from_model(model, conditioning, band)
+        return cls.from_model(fit_model(baseline, conditioning, memory_s), conditioning, band)
 
     @classmethod
     def generic(cls, conditioning: Conditioning, band: Band) -> Forecast:
@@ -54,11 +58,17 @@ class Forecast:
         return cls.from_model(model, conditioning, band)
 
     @classmethod
-    def from_model(cls, model: Array, conditioning: Conditioning, band: Band) -> Forecast:
+    def from_model(
+        cls,
+        model: Array,
+        conditioning: Conditioning,
+        band: Band,
+        look_aheads: int = LOOK_AHEADS_S.size,
+    ) -> Forecast:
         rate_hz = conditioning.rate_hz
         band.check_rate(rate_hz)
         past = min(max(math.ceil(band.reach_s * rate_hz), model.size), kernels.MAX_TAPS)
-        leads_s = LOOK_AHEADS_S + conditioning.delay_s
+        leads_s = LOOK_AHEADS_S[:look_aheads] + conditioning.delay_s
         future = math.ceil((band.reach_s + leads_s[-1]) * rate_hz)
         ages_s = np.arange(-future, past) / rate_hz
         weights = band.impulse_response(leads_s[:, None] + ages_s, rate_hz)

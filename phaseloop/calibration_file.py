@@ -13,18 +13,23 @@ import numpy as np
 from oscilltrack.kernels.compiled import Array
 from phaseloop.folders import RigFolder, create_dated
 from phaseloop.node.setup import Setup
-from phaseloop.settings import SettingsError
+from phaseloop.settings import DECLARATIONS, SettingsError
 from phaseloop.settings.validation import show, stated
 
 FORMAT = "phaseloop-calibration"
 FORMAT_VERSION = 1
-_IDENTITY = ("input.channel", "input.reference_channel")
+_IDENTITY = [key for key, declared in DECLARATIONS.items() if declared.effect == "recalibrate"]
 
 
 @dataclass(frozen=True)
 class Baseline:
+    """Conditioned frames, NaN where they were bad."""
+
     signal: Array
-    """Conditioned frames of the followed channel; NaN where they were bad."""
+    """Of the followed channel."""
+    burst_signals: Array
+    """(channels, frames)"""
+    veto_levels: Array
 
 
 def write_calibration(file: BinaryIO, setup: Setup, baseline: Baseline) -> None:
@@ -34,7 +39,7 @@ def write_calibration(file: BinaryIO, setup: Setup, baseline: Baseline) -> None:
         "rate_hz": setup.rate_hz,
         "settings": {key: setup.settings.value(key) for key in _IDENTITY},
     }
-    np.savez(file, about=json.dumps(about), signal=baseline.signal)
+    np.savez(file, about=json.dumps(about), **vars(baseline))
 
 
 def save_calibration(folder: Path, setup: Setup, baseline: Baseline) -> Path:
@@ -59,7 +64,7 @@ def load_calibration(rig: RigFolder, setup: Setup) -> Baseline:
         with np.load(path, allow_pickle=False) as stored:
             about = json.loads(str(stored["about"]))
             mismatch = _mismatch(about, setup)
-            baseline = None if mismatch else Baseline(stored["signal"].astype(np.float32).ravel())
+            baseline = None if mismatch else _baseline_in(stored, setup)
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         raise refusal("that file is damaged, or is no phaseloop calibration") from None
     if baseline is None:
@@ -67,6 +72,15 @@ def load_calibration(rig: RigFolder, setup: Setup) -> Baseline:
     if np.isfinite(baseline.signal).sum() < setup.conditioning.frames_in(0.5):
         raise refusal("it holds almost no signal")
     return baseline
+
+
+def _baseline_in(stored: Any, setup: Setup) -> Baseline:
+    signal = stored["signal"].astype(np.float32).ravel()
+    return Baseline(
+        signal,
+        stored["burst_signals"].astype(np.float32).reshape(len(setup.bursts.channels), signal.size),
+        stored["veto_levels"].astype(np.float32).reshape(signal.size),
+    )
 
 
 def _mismatch(about: dict[str, Any], setup: Setup) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.compiled import Array, aligned_zeros
 from phaseloop.folders import RigFolder
 from phaseloop.helper.supervisor import Supervisor
 from phaseloop.journal import Entry
@@ -27,7 +27,7 @@ class Engine:
     def __init__(
         self, setup: Setup, rig: RigFolder | None = None, settings_rig: RigFolder | None = None
     ) -> None:
-        shared = np.zeros(layout.size_of(layout.shared_plan(setup)), np.uint8)
+        shared = aligned_zeros(layout.size_of(layout.shared_plan(setup)), np.uint8)
         self.node = Node(setup, shared)
         self.supervisor = Supervisor(setup, shared, rig, settings_rig=settings_rig)
         self.entries: list[Entry] = []
@@ -42,7 +42,7 @@ class Engine:
 
     @property
     def frames(self) -> Array:
-        """Every frame so far: `sample`, `fault`, `raw`, `clean` and `estimate`."""
+        """Every frame so far, as `records.FRAME`."""
         return np.concatenate([self.node.memory.frames[:0], *self._frames])
 
     def of_type(self, kind: str) -> list[Entry]:
@@ -52,10 +52,13 @@ class Engine:
         """An incoming edge for the next block. Lines count from 1."""
         note_ttl(self.node.memory.node, int(sample), int(line) - 1, bool(state))
 
-    def process(self, block: Array, arrival_s: float | None = None) -> list[tuple[int, bool]]:
+    def process(
+        self, block: Array, arrival_s: float | None = None, *, serve: bool = True
+    ) -> list[tuple[int, bool]]:
         """Run a float32 (channels, samples) block, in place. Returns its (line, state) edges.
 
         `arrival_s` is the wall clock; by default the block arrives as its last sample is taken.
+        Without `serve` the helper skips its turn, which speeds up very short blocks.
         """
         if block.shape[1] > _LONGEST_BLOCK_S * self.setup.rate_hz:
             raise ValueError(f"A block may span {_LONGEST_BLOCK_S} s at most")
@@ -64,5 +67,6 @@ class Engine:
         memory = self.node.memory
         self.supervisor.link.beat(now_s)
         count = step(block, now_s, 0.0, memory)
-        self.supervisor.service(now_s)
+        if serve:
+            self.supervisor.service(now_s)
         return [(EDGES[code][0] + 1, EDGES[code][1]) for code in memory.edges[:count]]

@@ -28,8 +28,13 @@ def to_json(entry: Any) -> bytes:
         return to_json(json.loads(json.dumps(entry), parse_constant=lambda _: None))
 
 
-def finite(value: float, digits: int) -> float | None:
-    return round(float(value), digits) if math.isfinite(value) else None
+def finite(value: float, decimals: int) -> float | None:
+    return round(float(value), decimals) if math.isfinite(value) else None
+
+
+def significant(value: float) -> float | None:
+    """For levels, whose scale depends on the recording's unit."""
+    return float(f"{value:.6g}") if math.isfinite(value) else None
 
 
 class JournalWriter:

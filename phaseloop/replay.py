@@ -16,6 +16,7 @@ from phaseloop.node.kernels.codes import Command
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.recordings import Recording
 from phaseloop.settings import Settings, changed
+from phaseloop.settings.lists import numbers_in
 
 DEFAULT_BLOCK_MS = 23.2
 MAX_BLOCK_MS = 1000.0
@@ -35,6 +36,8 @@ def replay_setup(recording: Recording, settings: Settings, hold: bool, source: o
     channels = len(recording.channel_names)
     if channels == 1:  # an exported channel, whatever its number was on the rig
         changes |= {"input.channel": 1, "input.reference_channel": 0}
+        if len(numbers_in(settings.burst.channels)) == 1:
+            changes |= {f"burst.{key}channels": "" for key in ("", "reference_", "a_", "b_")}
     setup = Setup(ROLES["closed_loop"], channels, recording.rate_hz, changed(settings, changes))
     return setup.check(source)
 

@@ -9,17 +9,24 @@ from typing import Any, TypeAlias
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Record: TypeAlias = Any
 """One element of a structured array. Kernels change it in place."""
 Array: TypeAlias = NDArray[Any]
 
+CACHE_LINE = 64
 KERNEL_FOLDER = Path(__file__).parent
 
 
-def compiler(*folders: Path, reorder_sums: bool = False) -> Callable[[Callable[..., Any]], Any]:
-    """Make a decorator for kernels that are built from the source files in `folders`."""
+def compiler(
+    *folders: Path, reorder_sums: bool = False, inner: bool = False
+) -> Callable[[Callable[..., Any]], Any]:
+    """Make a decorator for kernels that are built from the source files in `folders`.
+
+    `inner` kernels compile faster, and only other kernels may call them.
+    """
     sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
@@ -27,9 +34,13 @@ def compiler(*folders: Path, reorder_sums: bool = False) -> Callable[[Callable[.
         # Numba's runtime takes the GIL to release an array, which freezes the GUI.
         compiled = numba.njit(
             _nrt=False,
+            no_cfunc_wrapper=True,
+            no_cpython_wrapper=inner,
             error_model="numpy",
             fastmath={"reassoc", "contract"} if reorder_sums else False,
         )(function)
+        if inner:
+            return compiled
         try:
             compiled.enable_caching()
         except RuntimeError:  # no writable folder: compile at each start
@@ -46,13 +57,30 @@ summing_kernel = compiler(KERNEL_FOLDER, reorder_sums=True)
 
 
 def record(**fields: Any) -> np.dtype[Any]:
-    """A structured type. Each field is a dtype, or a (dtype, shape) pair."""
-    return np.dtype(list(fields.items()), align=True)
+    """A structured type. Each field is a dtype, or a (dtype, shape) pair.
+
+    Large fields start on a cache line: vector loads and stores that straddle two are slow.
+    """
+    formats, offsets, size = [np.dtype(field) for field in fields.values()], [], 0
+    steps = [CACHE_LINE if part.itemsize >= CACHE_LINE else part.alignment for part in formats]
+    for part, step in zip(formats, steps, strict=True):
+        offsets.append(size + -size % step)
+        size = offsets[-1] + part.itemsize
+    size += -size % max(steps)
+    layout: Any = {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size}
+    return np.dtype(layout, align=True)
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: Any) -> Array:
+    """`np.zeros`, starting on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    return raw[-raw.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 def records(dtype: np.dtype[Any], count: int) -> Any:
     """`count` zeroed records whose fields are attributes."""
-    return np.zeros(count, dtype).view(np.recarray)
+    return aligned_zeros(count, dtype).view(np.recarray)
 
 
 def new(dtype: np.dtype[Any]) -> Record:
@@ -60,10 +88,17 @@ def new(dtype: np.dtype[Any]) -> Record:
     return records(dtype, 1)[0]
 
 
-@summing_kernel
-def dot(left: Array, right: Array) -> float:
-    """Dot product of two float32 vectors, over the length of `left`."""
-    total = np.float32(0)
-    for index in range(left.size):
-        total += left[index] * right[index]
-    return total  # type: ignore[return-value]
+@intrinsic
+def select(_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """`select(condition, if_true, if_false)` for float32, without a branch.
+
+    From `a if c else b` the compiler makes masked stores, which are several times slower, or it
+    gives up vectorising.
+    """
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        # Adding zero keeps the compiler from seeing that a store may leave its value unchanged.
+        chosen = builder.select(*arguments)
+        return builder.fadd(chosen, chosen.type(0))
+
+    return numba.float32(numba.boolean, numba.float32, numba.float32), generate

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Array, Record, dot, kernel, record
+from oscilltrack.kernels.compiled import Array, Record, kernel, record, select, summing_kernel
 
 LANES = 64
 CHUNK_FRAMES = 32
@@ -157,6 +157,23 @@ def _subtract(source: Array, target: Array) -> None:
         target[index] -= source[index]
 
 
+@summing_kernel
+def _smooth(taps: Array, source: Array, first: int, factor: int, count: int, out: Array) -> None:
+    """`count` dot products, `factor` samples apart. Four at a time share the taps."""
+    for frame in range(0, count, 4):
+        second, third = min(frame + 1, count - 1), min(frame + 2, count - 1)
+        fourth = min(frame + 3, count - 1)
+        a, b = source[first + frame * factor :], source[first + second * factor :]
+        c, d = source[first + third * factor :], source[first + fourth * factor :]
+        sum_a = sum_b = sum_c = sum_d = _ZERO
+        for tap in range(taps.size):
+            sum_a += taps[tap] * a[tap]
+            sum_b += taps[tap] * b[tap]
+            sum_c += taps[tap] * c[tap]
+            sum_d += taps[tap] * d[tap]
+        out[frame], out[second], out[third], out[fourth] = sum_a, sum_b, sum_c, sum_d
+
+
 @kernel
 def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int) -> int:
     """Turn `data[:, start:stop]` into the tiles' `frames`, and return how many there are."""
@@ -164,13 +181,18 @@ def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int
     pending = decimator.samples % factor
     count = (pending + size) // factor
     first_held, last_held = _mark_holds(decimator, size)
+    head = (width + pending + factor - 1) // factor
+    joined = head * factor - pending
     scratch, taps = decimator.scratch, decimator.taps[:width]
     for index in range(tiles.size):
         tile = tiles[index]
         wiring = tile.wiring
         for lane in range(wiring.used):
+            row, out = data[wiring.channel[lane]][start:stop], tile.frames[:, lane]
+            # Of an unaltered row, only what joins on to the last block is copied.
+            plain = wiring.reference[lane] < 0 and last_held == 0 and size > joined
             _copy(tile.tail[lane][:width], scratch)
-            _copy(data[wiring.channel[lane]][start:stop], scratch[width:])
+            _copy(row[:joined] if plain else row, scratch[width:])
             if wiring.reference[lane] >= 0:
                 _subtract(data[wiring.reference[lane]][start:stop], scratch[width:])
             if decimator.samples == 0:
@@ -179,9 +201,10 @@ def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int
             for sample in range(first_held, last_held):
                 if decimator.holding[sample]:
                     scratch[width + sample] = scratch[width + sample - 1]
-            for frame in range(count):
-                tile.frames[frame, lane] = dot(taps, scratch[(frame + 1) * factor - pending :])
-            _copy(scratch[size : size + width], tile.tail[lane])
+            _smooth(taps, scratch, factor - pending, factor, head if plain else count, out)
+            if plain:
+                _smooth(taps, row, joined + factor - width, factor, count - head, out[head:])
+            _copy(row[size - width :] if plain else scratch[size : size + width], tile.tail[lane])
     decimator.samples += size
     return count
 
@@ -202,45 +225,45 @@ def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
         old_fault, previous = tile.fault[lane], tile.previous[lane]
         finite = value - value == _ZERO
         change = abs(value - previous)
-        equal_run = old_equal + counted if change == _ZERO else _ZERO
+        equal_run = select(change == _ZERO, old_equal + counted, _ZERO)
         quiet_limit = wiring.quiet_limit[lane]
-        quiet_run = old_quiet + counted if change <= quiet_limit else _ZERO
+        quiet_run = select(change <= quiet_limit, old_quiet + counted, _ZERO)
 
         # A rail shows as a long plateau, or as short ones that keep returning to one value.
         rail_left = tile.rail_left[lane]
         on_rail = (rail_left > _ZERO) & ((value == last_rail) | (value == older_rail))
         clipped = (equal_run >= plateau_frames) | ((equal_run >= _SHORT_PLATEAU) & on_rail)
         left_plateau = (old_equal >= _SHORT_PLATEAU) & (equal_run == _ZERO)
-        tile.rail_left[lane] = rail_frames if left_plateau else rail_left - _ONE
-        last_rail = last_rail if rail_left > _ZERO else _NO_RAIL
-        tile.older_rail[lane] = last_rail if left_plateau else older_rail
-        tile.last_rail[lane] = previous if left_plateau else last_rail
+        tile.rail_left[lane] = select(left_plateau, rail_frames, rail_left - _ONE)
+        last_rail = select(rail_left > _ZERO, last_rail, _NO_RAIL)
+        tile.older_rail[lane] = select(left_plateau, last_rail, older_rail)
+        tile.last_rail[lane] = select(left_plateau, previous, last_rail)
 
-        offset = offset if offset == offset else value
+        offset = select(offset == offset, offset, value)
         centred = value - offset
         within = abs(centred) <= wiring.artefact_limit[lane]
-        over_run = old_over + _ONE if finite & (not within) else _ZERO
+        over_run = select(finite & (not within), old_over + _ONE, _ZERO)
         # The offset ignores a brief artefact, but follows a step that stays.
         stepped = over_run >= step_frames
-        offset = offset + gain * centred if within else offset
-        tile.offset[lane] = value if stepped else offset
+        offset = select(within, offset + gain * centred, offset)
+        tile.offset[lane] = select(stepped, value, offset)
 
-        fault = _ZERO if within else _ARTEFACT
-        fault = _CLIPPED if clipped | (abs(value) >= clip) else fault
-        fault = (
-            _FLAT if (quiet_run >= flat_frames) | (clipped & (abs(value) <= quiet_limit)) else fault
+        fault = select(within, _ZERO, _ARTEFACT)
+        fault = select(clipped | (abs(value) >= clip), _CLIPPED, fault)
+        fault = select(
+            (quiet_run >= flat_frames) | clipped & (abs(value) <= quiet_limit), _FLAT, fault
         )
-        fault = fault if finite else _NOT_FINITE
+        fault = select(finite, fault, _NOT_FINITE)
         bad = fault != _ZERO
-        left = recovery if bad else max(old_left - _ONE, _ZERO)
-        lingering = old_fault if left > _ZERO else _ZERO
-        tile.fault[lane] = fault if bad else lingering
-        tile.clean[lane] = _ZERO if bad else centred
+        left = select(bad, recovery, max(old_left - _ONE, _ZERO))
+        lingering = select(left > _ZERO, old_fault, _ZERO)
+        tile.fault[lane] = select(bad, fault, lingering)
+        tile.clean[lane] = select(bad, _ZERO, centred)
         tile.recovery_left[lane] = left
         tile.previous[lane] = value
         tile.equal_run[lane] = equal_run
         tile.quiet_run[lane] = quiet_run
-        tile.over_run[lane] = _ZERO if stepped else over_run
+        tile.over_run[lane] = select(stepped, _ZERO, over_run)
 
 
 @kernel
@@ -248,7 +271,7 @@ def condition(
     decimator: Record, rules: Record, tiles: Array, data: Array, clean: Array, faults: Array
 ) -> None:
     """Condition a whole block into `clean` and `faults`, each (channels, frames)."""
-    start = done = 0
+    start = done = np.int64(0)  # a literal 0 would have `decimate` compiled twice
     while start < data.shape[1]:
         stop = chunk_stop(decimator, start, data.shape[1])
         for frame in range(decimate(decimator, tiles, data, start, stop)):

@@ -9,12 +9,18 @@ from typing import Annotated
 import typer
 
 from phaseloop import __version__
-from phaseloop.cli import running, setting_up
+from phaseloop.cli import calibrating, running, setting_up
 from phaseloop.cli.common import console, error_console
 from phaseloop.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (running.demo, setting_up.init, setting_up.doctor, running.replay):
+for command in (
+    running.demo,
+    setting_up.init,
+    setting_up.doctor,
+    running.replay,
+    calibrating.calibrate,
+):
     app.command()(command)
 
 

@@ -18,7 +18,7 @@ console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 error_console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 RecordingArgument = Annotated[
-    Path, typer.Argument(help="A .npy file, or a folder of an Open Ephys binary recording.")
+    Path, typer.Argument(help="A .npy or EEG file, or an Open Ephys binary recording.")
 ]
 RateOption = Annotated[float | None, typer.Option(help="Sample rate in Hz, for a .npy file.")]
 StreamOption = Annotated[int | None, typer.Option(help="Which stream, if there are several.")]

@@ -14,7 +14,10 @@ from phaseloop.cli.common import RateOption, StreamOption, console, error_consol
 def init(
     folder: Annotated[Path, typer.Argument(help="The rig's folder; it is made if need be.")],
     preset: Annotated[
-        str | None, typer.Option(help="beta (the default), theta, or a paper's: mcnamara2022.")
+        str | None,
+        typer.Option(
+            help="beta (the default), theta, or a paper's: mcnamara2022, neuroloop, he2019, he2020."
+        ),
     ] = None,
     plugin: Annotated[str, typer.Option(help="The script that the chain loads.")] = "closed_loop",
     board: Annotated[

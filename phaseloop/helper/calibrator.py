@@ -10,11 +10,14 @@ import numpy as np
 from oscilltrack.kernels.compiled import Array
 from phaseloop.calibration_file import Baseline, save_calibration
 from phaseloop.folders import RigFolder
-from phaseloop.helper.fitting import Findings, fit_baseline, without_outliers
-from phaseloop.journal import Entry
+from phaseloop.helper.burst_fitting import Thresholds
+from phaseloop.helper.fitting import Findings, fit_baseline
+from phaseloop.helper.screening import MIN_GOOD_SHARE, without_outliers
+from phaseloop.journal import Entry, significant
 from phaseloop.node.setup import Setup
 
-_MIN_GOOD_SHARE = 0.6
+_MAX_SAVED_BYTES = 200_000_000
+_JOURNALLED_CHANNELS = 64
 
 
 class Calibrator:
@@ -37,7 +40,7 @@ class Calibrator:
     def begin(self, epoch: int, saved: Baseline | None = None) -> None:
         """Start on a new baseline, or use a saved one."""
         self.epoch, self.baseline = epoch, saved
-        self._pieces: list[Array] = []
+        self._pieces: list[tuple[Array, Array, Array]] = []
         self._collected = 0
         self._file = self.setup.settings.calibration.file if saved else ""
         self.refit()
@@ -45,6 +48,7 @@ class Calibrator:
     def refit(self) -> None:
         """Drop the fit, and make a new one from the same baseline with the present settings."""
         self.findings = None
+        self.thresholds: Thresholds | None = None
         self._fitting: Future[Findings] | None = None
         if self.baseline and self._executor:
             self._fitting = self._executor.submit(fit_baseline, self.baseline, self.setup)
@@ -58,33 +62,40 @@ class Calibrator:
         wanted = self.setup.conditioning.frames_in(self.setup.settings.calibration.seconds)
         return 0 if self.baseline else max(wanted - self._collected, 1)
 
-    def feed(self, frames: Array) -> None:
-        """Take frames of the present epoch."""
-        while frames.size and not self.baseline:
+    def feed(self, frames: Array, burst_signals: Array) -> None:
+        """Take frames of the present epoch, and the (frames, channels) that go with them."""
+        done = 0
+        while done < frames.size and not self.baseline:
             missing = self.frames_missing
-            taken, frames = frames[:missing], frames[missing:]
-            self._pieces.append(np.where(taken["fault"] == 0, taken["clean"], np.nan))
+            taken = frames[done : done + missing]
+            signal = np.where(taken["fault"] == 0, taken["clean"], np.float32(np.nan))
+            self._pieces.append((signal, burst_signals[done : done + missing].T, taken["veto"]))
             self._collected += taken.size
+            done += taken.size
             if taken.size == missing:
                 self._complete()
 
     def _complete(self) -> None:
-        signal = np.concatenate(self._pieces)
-        if np.isfinite(signal).mean() >= _MIN_GOOD_SHARE:
-            signal = without_outliers(signal, self.setup.conditioning.rate_hz)
-        good_share = float(np.isfinite(signal).mean())
-        if good_share < _MIN_GOOD_SHARE:
+        signal = np.concatenate([piece[0] for piece in self._pieces])
+        good_share = np.isfinite(without_outliers(signal, self.setup.conditioning.rate_hz)).mean()
+        if good_share < MIN_GOOD_SHARE:
             self._fail(
                 f"{1 - good_share:.0%} of the baseline was flat, clipped, missing or artefact. "
                 "Check the electrode and input.channel."
             )
             return
-        self._pieces, self.baseline = [], Baseline(signal)
+        self.baseline = Baseline(
+            *(np.concatenate(own, -1) for own in zip(*self._pieces, strict=True))
+        )
+        self._pieces = []
         self._save()
         self.refit()
 
     def _save(self) -> None:
-        if self._rig and self.baseline:
+        if self.baseline and self.baseline.burst_signals.nbytes > _MAX_SAVED_BYTES:
+            message = "The calibration is in use but was not saved: it would take over 200 MB."
+            self._report({"type": "warning", "message": message})
+        elif self._rig and self.baseline:
             try:
                 self._file = save_calibration(
                     self._rig.calibrations, self.setup, self.baseline
@@ -107,10 +118,20 @@ class Calibrator:
             self._fail(f"The baseline could not be fitted ({error!r}).")
             return False
         self.findings, self.problem = fitting.result(), ""
+        self.thresholds = Thresholds(self.findings.bursts, self.setup)
+        self.thresholds.follow(self.setup)
         settings = self.setup.settings
         self._report(
             {"type": "calibration", "file": self._file, **self.findings.describe(settings)}
         )
-        if warning := self.findings.warning(settings):
+        self.report_thresholds()
+        warnings = self.findings.warning(settings), self.findings.bursts.warning(self.setup)
+        for warning in filter(None, warnings):
             self._report({"type": "warning", "message": warning})
         return True
+
+    def report_thresholds(self) -> None:
+        if self.thresholds and self.setup.uses_bursts:
+            shown = self.thresholds.fit.thresholds[:_JOURNALLED_CHANNELS]
+            levels = [[significant(level) for level in row] for row in shown]
+            self._report({"type": "thresholds", "unit": self.setup.bursts.unit, "levels": levels})

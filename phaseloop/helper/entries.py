@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from oscilltrack.kernels.compiled import Record
 from phaseloop.helper.reasons import EXPLANATIONS
-from phaseloop.journal import Entry, finite
+from phaseloop.journal import Entry, finite, significant
 from phaseloop.node.kernels.codes import Event, Reason
 
 
@@ -15,7 +15,7 @@ def _forecast(values: list[float]) -> Entry:
         "landing_s": finite(landing_s, 6),
         "phase_deg": finite(phase_deg, 1),
         "target_deg": target_deg,
-        "amplitude": float(f"{amplitude:.5g}"),
+        "amplitude": significant(amplitude),
         "expected_error_deg": finite(error_deg, 1),
     }
 
@@ -35,6 +35,20 @@ def entry_for(event: Record) -> Entry | None:
                 "type": "state" if usual else "fault",
                 "reason": reason.name.lower(),
                 "message": EXPLANATIONS[reason],
+            }
+        case Event.BURST_ONSET:
+            entry = {"type": "burst_onset"}
+        case Event.BURST:
+            onset, peak, frequency_hz, threshold, row, band = values
+            entry = {
+                "type": "burst",
+                "onset": int(onset),
+                "void": bool(code),
+                "peak": significant(peak),
+                "frequency_hz": finite(frequency_hz, 2),
+                "threshold": significant(threshold),
+                "channel": int(row) + 1,
+                "band": int(band) + 1,
             }
         case Event.ARMED:
             entry = {"type": "armed", "armed": bool(code)}

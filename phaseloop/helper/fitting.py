@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from burstdetect import LevelMeter
 from oscilltrack import Accuracy, Forecast, Peak, Spectrum, assess
 from oscilltrack.accuracy import TRAINING_SHARE
-from oscilltrack.conditioning import robust_sd
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.forecast import look_up
 from oscilltrack.kernels.uncertainty import expected_error_deg
 from oscilltrack.predictive import LOOK_AHEADS_S
 from phaseloop.calibration_file import Baseline
+from phaseloop.helper.burst_fitting import BurstFindings, fit_bursts
+from phaseloop.helper.screening import without_outliers
 from phaseloop.node.kernels.codes import Reason
-from phaseloop.node.parameters import Fit, oscilltrack_for
+from phaseloop.node.parameters import Fit, Scale, oscilltrack_for, phase_bank
 from phaseloop.node.setup import Setup
 from phaseloop.settings import Settings
 
-_OUTLIER_SD = 12
-_OUTLIER_MARGIN_S = 0.1
 _LOWEST_MAINS_HZ = 45.0
 _SEARCH_HZ = (2.0, 45.0)
 
@@ -29,6 +29,7 @@ _SEARCH_HZ = (2.0, 45.0)
 @dataclass(frozen=True, eq=False)
 class Findings:
     fit: Fit
+    bursts: BurstFindings
     rhythm: Peak | None
     strongest: Peak | None
     interference_percent: float
@@ -71,19 +72,11 @@ class Findings:
             "expected_error_deg": round(self.expected_error_deg(settings), 1),
             "held_out_error_deg": round(look_up(self.fit.accuracy.error_deg, ahead_s), 1),
             "gate_amplitude": look_up(gate, ahead_s),
-            "sd": self.fit.sd,
+            "sd": self.fit.scale.sd,
             "rhythm_hz": self.rhythm and self.rhythm.frequency_hz,
             "peak_hz": self.strongest and self.strongest.frequency_hz,
             "interference_percent": round(self.interference_percent, 1),
         }
-
-
-def without_outliers(signal: Array, rate_hz: float) -> Array:
-    """Blank the artefacts in a baseline, which was taken before there was a limit for them."""
-    outliers = np.abs(signal) > _OUTLIER_SD * robust_sd(signal)
-    margin = round(_OUTLIER_MARGIN_S * rate_hz)
-    near = np.convolve(outliers, np.ones(2 * margin + 1))[margin : margin + signal.size] > 0
-    return np.where(near, np.nan, signal)
 
 
 def _fit_estimator(signal: Array, setup: Setup) -> tuple[Forecast | None, Accuracy]:
@@ -98,24 +91,32 @@ def _fit_estimator(signal: Array, setup: Setup) -> tuple[Forecast | None, Accura
             lambda index: forecast.apply(signal, index),
             lambda index: trial.apply(signal, index),
         )
-    present = oscilltrack_for(setup).process(np.nan_to_num(signal))
-    turns = np.exp(2j * np.pi * phase.center_hz * LOOK_AHEADS_S)
+    frequency_hz: Any = phase.center_hz
+    if phase.estimator == "oscilltrack":
+        present = oscilltrack_for(setup).process(np.nan_to_num(signal))
+    else:
+        measured = LevelMeter(phase_bank(setup)).process(signal)
+        present = measured.analytic[0, 0]
+        frequency_hz = np.clip(measured.frequency_hz[0, 0], *phase.band.edges_hz)
     return None, assess(
         signal,
         conditioning,
         phase.band,
-        lambda index: present * turns[index],
+        lambda index: present * np.exp(2j * np.pi * frequency_hz * LOOK_AHEADS_S[index]),
         remove_bias=not phase.as_published,
     )
 
 
 def fit_baseline(baseline: Baseline, setup: Setup) -> Findings:
-    signal, band = baseline.signal.astype(float), setup.settings.phase.band
+    signal, band = (
+        without_outliers(baseline.signal, setup.conditioning.rate_hz).astype(float),
+        setup.settings.phase.band,
+    )
     low_hz, high_hz = band.edges_hz
     spectrum = Spectrum.of(signal, setup.conditioning.rate_hz, 1.5 * high_hz)
-    typical_step = float(np.nanmedian(np.abs(np.diff(signal))))
     return Findings(
-        Fit(float(np.nanstd(signal)), typical_step, *_fit_estimator(signal, setup)),
+        Fit(Scale.of(signal), *_fit_estimator(signal, setup)),
+        fit_bursts(baseline, setup),
         rhythm=spectrum.peak(low_hz, high_hz),
         strongest=spectrum.peak(_SEARCH_HZ[0], max(_SEARCH_HZ[1], high_hz)),
         interference_percent=100 * spectrum.line_share(max(_LOWEST_MAINS_HZ, high_hz)),

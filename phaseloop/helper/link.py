@@ -42,7 +42,29 @@ class Link:
         self.header = arrays["header"][0]
         self.events = RingReader(arrays["events"], arrays["header"]["events_written"])
         self.frames = RingReader(arrays["frames"], arrays["header"]["frames_written"])
+        self._level_samples = RingReader(
+            arrays["level_samples"], arrays["header"]["levels_written"]
+        )
+        self._signals, self._levels = arrays["signals"], arrays["levels"]
         self._published, self._commands = arrays["published_words"], arrays["commands"]
+
+    def burst_signals(self, count: int, channels: int) -> Array:
+        """(count, channels), for the last `count` frames that were read. NaN if overwritten."""
+        positions = np.arange(self.frames.position - count, self.frames.position)
+        size = len(self._signals)
+        signals = self._signals[positions % size, :channels]
+        fence()
+        signals[positions < self.header["frames_written"] - size + size // 8] = np.nan
+        return signals
+
+    def read_levels(self, channels: int, bands: int) -> tuple[Array, Array]:
+        """The samples of the new updates, and their (updates, channels, bands) levels."""
+        samples = self._level_samples.read()
+        if not samples.size:
+            return samples, samples
+        slots = (self._level_samples.position - np.arange(samples.size, 0, -1)) % len(self._levels)
+        levels = self._levels[slots, : channels * bands]
+        return samples, levels.reshape(-1, bands, channels).swapaxes(1, 2)
 
     def publish(self, words: Array) -> int:
         """Offer a parameter block, and return the version by which the kernel will adopt it."""

@@ -36,6 +36,7 @@ EXPLANATIONS = {
     Reason.NO_PHASE: "phase.phase_channel holds no running phase. Check the node that fills it.",
     Reason.WEAK: "The rhythm is weaker than the gate (stimulation.gate_percentile).",
     Reason.UNCERTAIN: "The phase is too uncertain (stimulation.max_expected_error_deg).",
+    Reason.NO_BURST: "Waiting for a burst.",
     Reason.GATE_LOW: "The gate line is low (stimulation.gate_line).",
     Reason.LINE_BUSY: "The line is still high from the last pulse. Shorten the GUI's block.",
     Reason.TOO_FAR_AHEAD: "The pulse would land too far ahead to forecast. Cut the latency.",

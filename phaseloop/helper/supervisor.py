@@ -38,6 +38,7 @@ class Supervisor:
         self.journal = JournalWriter(rig.journals, setup.role.name) if rig else None
         self.listeners: list[Callable[[Entry], None]] = [self.journal] if self.journal else []
         self.frame_listeners: list[Callable[[Array], None]] = []
+        self.level_listeners: list[Callable[[Array, Array], None]] = []
         self.calibrator = Calibrator(setup, rig, self.report, executor)
         settings_rig = settings_rig or rig
         wants_saved = settings_rig and setup.settings.calibration.file
@@ -45,9 +46,9 @@ class Supervisor:
             load_calibration(settings_rig, setup) if settings_rig and wants_saved else None
         )
         self._first_epochs: set[int] = set()
-        self._wiring_serial = 0
+        self._wiring_serial = self._design_serial = 0
         self._changes: dict[int, dict[str, Any]] = {}
-        self._published: tuple[Any, ...] = (setup, None, -1, Reason.READY)
+        self._published = (setup, parameters.Course())
         self._lost = 0
 
     def report(self, entry: Entry) -> None:
@@ -64,6 +65,7 @@ class Supervisor:
         self._note_losses()
         if frames.size:
             self._take_frames(frames)
+        self._take_levels()
         self.calibrator.finish_fit()
         if self.journal:
             self.journal.flush()
@@ -83,7 +85,11 @@ class Supervisor:
             self._saved = None
             self.calibrator.begin(self.calibrator.epoch)
         elif "refit" in effects:
+            self._design_serial += 1
             self.calibrator.refit()
+        elif self.calibrator.thresholds and any(key.startswith("burst.") for key in news):
+            self.calibrator.thresholds.follow(setup)
+            self.calibrator.report_thresholds()
         self._publish()
         version = int(self.link.header["parameter_version"])
         if news:
@@ -119,25 +125,40 @@ class Supervisor:
                 self.calibrator.begin(self.calibrator.epoch)
 
     def _take_frames(self, frames: Array) -> None:
-        epochs = frames["epoch"]
-        for epoch in range(epochs[0], epochs[-1] + 1):
-            piece = frames if epochs[0] == epochs[-1] else frames[epochs == epoch]
-            if epoch != self.calibrator.epoch:
-                self.calibrator.begin(epoch, self._saved if epoch in self._first_epochs else None)
-            self.calibrator.feed(piece)
-            for listener in self.frame_listeners:
-                listener(piece)
+        # Only the newest epoch can still become a baseline.
+        epoch = int(frames["epoch"][-1])
+        if epoch != self.calibrator.epoch:
+            self.calibrator.begin(epoch, self._saved if epoch in self._first_epochs else None)
+        if self.calibrator.frames_missing:
+            newest = frames[frames["epoch"] == epoch]
+            signals = self.link.burst_signals(newest.size, len(self.setup.bursts.channels))
+            self.calibrator.feed(newest, signals)
+        for listener in self.frame_listeners:
+            listener(frames)
+
+    def _take_levels(self) -> None:
+        plan, thresholds = self.setup.bursts, self.calibrator.thresholds
+        samples, levels = self.link.read_levels(len(plan.channels), len(plan.bands))
+        if samples.size and thresholds:
+            for listener in self.level_listeners:
+                listener(samples, levels)
+            if thresholds.feed(levels, self.setup):
+                self.calibrator.report_thresholds()
+
+    def _course(self) -> parameters.Course:
+        findings, thresholds = self.calibrator.findings, self.calibrator.thresholds
+        objection = findings.objection(self.setup.settings) if findings else Reason.READY
+        return parameters.Course(
+            fit=findings.fit if findings else None,
+            burst_fit=thresholds.fit if thresholds else None,
+            epoch=self.calibrator.epoch if findings else -1,
+            wiring_serial=self._wiring_serial,
+            design_serial=self._design_serial,
+            objection=Reason.JOURNAL_FAILED if self.journal and self.journal.error else objection,
+        )
 
     def _publish(self) -> None:
-        findings = self.calibrator.findings
-        objection = findings.objection(self.setup.settings) if findings else Reason.READY
-        if self.journal and self.journal.error:
-            objection = Reason.JOURNAL_FAILED
-        epoch = self.calibrator.epoch if findings else -1
-        state = (self.setup, findings, epoch, objection)
-        if state == self._published:
-            return
-        self._published = state
-        fit = findings.fit if findings else None
-        course = parameters.Course(fit, epoch, self._wiring_serial, objection)
-        self.link.publish(parameters.build(self.setup, course))
+        course = self._course()
+        if (self.setup, course) != self._published:
+            self._published = (self.setup, course)
+            self.link.publish(parameters.build(self.setup, course))

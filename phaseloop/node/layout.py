@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Array
+from burstdetect.kernels.bank import FILTER
+from burstdetect.kernels.decision import CRITERIA
+from burstdetect.kernels.levels import MAX_BANDS
+from oscilltrack.conditioning import tiles_for
+from oscilltrack.kernels.compiled import CACHE_LINE, Array, aligned_zeros
 from oscilltrack.kernels.conditioning import WIRING
 from phaseloop.node.kernels import records
 from phaseloop.node.setup import Setup
 
-Plan = Mapping[str, tuple[np.dtype[Any], int]]
+Plan = Mapping[str, tuple[np.dtype[Any], tuple[int, ...]]]
 
-_CACHE_LINE = 64
 _EVENTS = 1 << 15
 _FRAMES = 1 << 17
 _COMMANDS = 1 << 8
+_LEVEL_ROWS = 1 << 12
+_WIDE_RING_VALUES = 1 << 22
 
 
-def _padded(dtype: np.dtype[Any], count: int) -> int:
-    return -(-dtype.itemsize * count // _CACHE_LINE) * _CACHE_LINE
+def _padded(dtype: np.dtype[Any], shape: tuple[int, ...]) -> int:
+    return -(-dtype.itemsize * math.prod(shape) // CACHE_LINE) * CACHE_LINE
 
 
 def size_of(plan: Plan) -> int:
@@ -31,26 +37,38 @@ def size_of(plan: Plan) -> int:
 def carve(buffer: Any, plan: Plan) -> dict[str, Array]:
     """The arrays of `plan`, one after the other in `buffer`."""
     arrays, offset = {}, 0
-    for name, (dtype, count) in plan.items():
-        arrays[name] = np.frombuffer(buffer, dtype, count, offset)
-        offset += _padded(dtype, count)
+    for name, (dtype, shape) in plan.items():
+        arrays[name] = np.frombuffer(buffer, dtype, math.prod(shape), offset).reshape(shape)
+        offset += _padded(dtype, shape)
     return arrays
 
 
 def parameter_plan(setup: Setup) -> Plan:
-    return {"parameters": (records.PARAMETERS, 1), "wirings": (WIRING, 1)}
+    """With room for every channel of the stream, so that settings can change while it runs."""
+    tiles = tiles_for(setup.channels)
+    return {
+        "parameters": (records.PARAMETERS, (1,)),
+        "wirings": (WIRING, (1 + tiles,)),
+        "filters": (FILTER, (MAX_BANDS,)),
+        "criteria": (CRITERIA, (tiles, MAX_BANDS)),
+    }
 
 
 def parameter_words(setup: Setup) -> Array:
     """A zeroed parameter block."""
-    return np.zeros(size_of(parameter_plan(setup)) // 8, np.uint64)
+    return aligned_zeros(size_of(parameter_plan(setup)) // 8, np.uint64)
 
 
 def shared_plan(setup: Setup) -> Plan:
+    signal_frames = min(max(_WIDE_RING_VALUES // setup.channels, _FRAMES // 16), _FRAMES)
+    level_rows = min(_WIDE_RING_VALUES // (setup.channels * MAX_BANDS), _LEVEL_ROWS)
     return {
-        "header": (records.HEADER, 1),
-        "commands": (records.COMMAND, _COMMANDS),
-        "published_words": (np.dtype(np.uint64), size_of(parameter_plan(setup)) // 8),
-        "events": (records.EVENT, _EVENTS),
-        "frames": (records.FRAME, _FRAMES),
+        "header": (records.HEADER, (1,)),
+        "commands": (records.COMMAND, (_COMMANDS,)),
+        "published_words": (np.dtype("u8"), (size_of(parameter_plan(setup)) // 8,)),
+        "events": (records.EVENT, (_EVENTS,)),
+        "frames": (records.FRAME, (_FRAMES,)),
+        "signals": (np.dtype("f4"), (signal_frames, setup.channels)),
+        "levels": (np.dtype("f4"), (level_rows, setup.channels * MAX_BANDS)),
+        "level_samples": (np.dtype("i8"), (level_rows,)),
     }

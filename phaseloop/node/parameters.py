@@ -5,11 +5,15 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from burstdetect import Envelope, FilterBank
+from burstdetect.kernels.decision import Logic
+from burstdetect.methods import Design
 from oscilltrack import Accuracy, Forecast, OscillTrack
-from oscilltrack.conditioning import wire
+from oscilltrack.conditioning import set_lanes, wire
 from oscilltrack.kernels.compiled import Array, Record
 from phaseloop.node import layout
 from phaseloop.node.kernels.codes import Estimator, Gate, Reason, Trigger
@@ -17,16 +21,39 @@ from phaseloop.node.setup import Setup
 
 # A channel whose steps stay this far below the baseline's has died.
 _QUIET_SHARE = 0.1
+_VETO_RMS_S = 0.05
+_CROSSINGS_DEG = {"falling_zero": 90, "rising_zero": 270}
 
 _generic_forecast = functools.lru_cache(4)(Forecast.generic)
 
 
-@dataclass(frozen=True)
-class Fit:
-    """What a baseline has taught the node."""
+class Scale(NamedTuple):
+    """How large a channel's good signal is."""
 
     sd: float
     typical_step: float
+
+    @classmethod
+    def of(cls, signal: Array) -> Scale:
+        steps = np.abs(np.diff(signal))
+        return cls(float(np.nanstd(signal)), float(np.median(steps[np.isfinite(steps)])))
+
+
+@dataclass(frozen=True, eq=False)
+class BurstFit:
+    """`thresholds` is (channels, bands); NaN turns a cell off."""
+
+    envelope: Envelope | None
+    thresholds: Array
+    veto_limit: float
+    scales: list[Scale]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What a baseline has taught the phase stage."""
+
+    scale: Scale
     forecast: Forecast | None
     accuracy: Accuracy
 
@@ -36,9 +63,11 @@ class Course:
     """What the helper adds to the settings."""
 
     fit: Fit | None = None
+    burst_fit: BurstFit | None = None
     epoch: int = -1
     """The kernel's count of the baseline that `fit` stands for."""
     wiring_serial: int = 0
+    design_serial: int = 0
     objection: Reason = Reason.READY
 
 
@@ -53,6 +82,20 @@ def oscilltrack_for(setup: Setup) -> OscillTrack:
     )
 
 
+def burst_design(setup: Setup) -> Design:
+    """The design that needs no baseline. For the envelope, one that measures nothing yet."""
+    plan, method = setup.bursts, setup.settings.burst.method
+    if method == "envelope":
+        silent = [[np.zeros(1)] * len(plan.channels)] * len(plan.bands)
+        return Envelope(setup.conditioning, plan.bands, silent)
+    return plan.window_power() if method == "window_power" else plan.bank(plan.bands)
+
+
+def phase_bank(setup: Setup) -> FilterBank:
+    phase = setup.settings.phase
+    return setup.bursts.bank([phase.band], correct_delay=not phase.as_published)
+
+
 def build(setup: Setup, course: Course) -> Array:
     """A whole parameter block, as words."""
     words = layout.parameter_words(setup)
@@ -60,6 +103,7 @@ def build(setup: Setup, course: Course) -> Array:
     parameters, settings = arrays["parameters"].view(np.recarray)[0], setup.settings
     parameters.arm_on_start = settings.stimulation.arm_on_start
     parameters.wiring_serial = course.wiring_serial
+    parameters.design_serial = course.design_serial
     parameters.calibrated_epoch = course.epoch if course.fit else -1
     parameters.objection = course.objection
     parameters.host_clock = settings.output.clock == "host"
@@ -70,25 +114,62 @@ def build(setup: Setup, course: Course) -> Array:
     _fill_input(arrays["wirings"][:1], setup, course.fit)
     _fill_tracking(parameters.tracking, setup, course.fit)
     _fill_stimulation(parameters.stimulation, setup, course.fit)
+    setup.conditioning.set_rules(parameters.bursts.screen, setup.bursts.recovery_s, clip)
+    _fill_bursts(parameters.bursts, arrays, setup, course.burst_fit)
     return words
 
 
+def _wire(
+    wirings: Array, setup: Setup, channels: list[int], references: list[int], scales: list[Scale]
+) -> None:
+    wire(wirings, [number - 1 for number in channels], [number - 1 for number in references])
+    if scales:
+        sd, typical_step = np.array(scales).T
+        set_lanes(wirings["artefact_limit"], setup.settings.input.artefact_sd * sd)
+        set_lanes(wirings["quiet_limit"], _QUIET_SHARE * typical_step)
+
+
 def _fill_input(wirings: Array, setup: Setup, fit: Fit | None) -> None:
-    wanted = setup.settings.input
-    wire(wirings, [wanted.channel - 1], [wanted.reference_channel - 1])
-    if fit:
-        wirings["artefact_limit"][0, 0] = wanted.artefact_sd * fit.sd
-        wirings["quiet_limit"][0, 0] = _QUIET_SHARE * fit.typical_step
+    wanted, veto = setup.settings.input, setup.settings.burst.veto_channel
+    channels = [wanted.channel, veto] if veto else [wanted.channel]
+    references = [wanted.reference_channel, 0][: len(channels)]
+    _wire(wirings, setup, channels, references, [fit.scale] if fit else [])
+
+
+def _fill_bursts(
+    target: Record, arrays: dict[str, Array], setup: Setup, fit: BurstFit | None
+) -> None:
+    plan, burst, conditioning = setup.bursts, setup.settings.burst, setup.conditioning
+    _wire(arrays["wirings"][1:], setup, plan.channels, plan.references, fit.scales if fit else [])
+    target.channels, target.reported = len(plan.channels), setup.uses_bursts
+    target.line_bit = 1 << burst.line - 1 if burst.line and setup.role.marks_bursts else 0
+    target.veto_gain = 1 / conditioning.frames_in(_VETO_RMS_S)
+    target.veto_limit = fit.veto_limit if fit else math.inf
+    target.veto_frames = conditioning.frames_in(burst.veto_ms / 1000)
+    design = (fit and fit.envelope) or burst_design(setup)
+    design.store(target.meter, arrays["filters"].view(np.recarray), plan.level_step_frames)
+    plan.rules.store(target.rules, conditioning.rate_hz)
+    target.rules.logic, target.rules.k = Logic[burst.logic.upper()], burst.k
+    fields = {"in_a": plan.members("a"), "in_b": plan.members("b")}
+    fields["threshold"] = fit.thresholds if fit else fields["in_a"] * np.nan
+    for name, values in fields.items():
+        for band in range(len(plan.bands)):
+            set_lanes(arrays["criteria"][name][:, band], values[:, band])
 
 
 def _fill_tracking(tracking: Record, setup: Setup, fit: Fit | None) -> None:
     phase, writes = setup.settings.phase, setup.role.writes_channels
     tracking.estimator = Estimator[phase.estimator.upper()]
-    tracking.center_hz = phase.center_hz
+    tracking.center_hz, tracking.frame_s = phase.center_hz, 1 / setup.conditioning.rate_hz
     tracking.phase_row = phase.phase_channel - 1 if writes else -1
     tracking.amplitude_row = phase.amplitude_channel - 1 if writes else -1
     if phase.estimator == "oscilltrack":
         tracking.tuning = oscilltrack_for(setup).tuning
+    elif phase.estimator == "zero_crossing":
+        bank = phase_bank(setup)
+        bank.store_filter(phase.band, tracking.filter)
+        if bank.filter == "fir":
+            Forecast(phase.band, bank.fir(phase.band)[None]).store(tracking.forecast)
     else:
         forecast = (fit and fit.forecast) or _generic_forecast(setup.conditioning, phase.band)
         forecast.store(tracking.forecast)
@@ -99,10 +180,13 @@ def _fill_tracking(tracking: Record, setup: Setup, fit: Fit | None) -> None:
 
 def _fill_stimulation(target: Record, setup: Setup, fit: Fit | None) -> None:
     wanted, output = setup.settings.stimulation, setup.settings.output
-    target.trigger = Trigger[setup.trigger.upper()]
+    crossing_deg = _CROSSINGS_DEG.get(setup.trigger)
+    target.trigger = Trigger.PHASE if crossing_deg else Trigger[setup.trigger.upper()]
+    target.delay_s = 0 if setup.trigger == "phase" else wanted.delay_ms / 1000
+    target.train_period_s = 1 / wanted.train_hz
     target.trigger_line = wanted.trigger_line - 1
     target.phase_row = setup.settings.phase.phase_channel - 1
-    target.target_deg = wanted.target_phase_deg % 360
+    target.target_deg = crossing_deg or wanted.target_phase_deg % 360
     target.tolerance_deg = output.tolerance_deg
     target.gate = Gate[wanted.gate.upper()]
     target.gate_line = wanted.gate_line - 1

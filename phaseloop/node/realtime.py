@@ -6,7 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from oscilltrack.kernels.conditioning import TILE
+from burstdetect.kernels.bank import CELLS
+from burstdetect.kernels.decision import MARKS, TALLY
+from burstdetect.kernels.levels import MAX_FIR_CHANNELS
+from oscilltrack.kernels.compiled import aligned_zeros
+from oscilltrack.kernels.conditioning import CHUNK_FRAMES, TILE
+from oscilltrack.kernels.forecast import HISTORY
 from phaseloop.node import layout, parameters
 from phaseloop.node.kernels import records
 from phaseloop.node.kernels.control import note_ttl
@@ -24,9 +29,15 @@ class Node:
         self.setup = setup
         words = parameters.build(setup, parameters.Course())
         planned = layout.carve(words, layout.parameter_plan(setup))
+        cells = aligned_zeros(planned["criteria"].shape, CELLS)
         self.memory = records.Memory(
-            node=np.zeros(1, records.NODE),
-            tiles=np.zeros(len(planned["wirings"]), TILE),
+            cells=cells,
+            cell_words=cells.reshape(-1).view(np.uint32),
+            marks=aligned_zeros(cells.shape, MARKS),
+            tallies=aligned_zeros(CHUNK_FRAMES, TALLY),
+            histories=aligned_zeros(min(setup.channels, MAX_FIR_CHANNELS), HISTORY),
+            node=aligned_zeros(1, records.NODE),
+            tiles=aligned_zeros(len(planned["wirings"]), TILE),
             edges=np.zeros(records.LINES, np.int32),
             adopted_words=words,
             staged_words=words.copy(),
@@ -45,5 +56,11 @@ class Node:
         """Prepare for a new acquisition. Lines left high are lowered by its first block."""
         self.state.run = np.zeros((), records.RUN)
         self.state.commands_read = self.header.commands_written
-        self.memory.tiles[:] = np.zeros((), TILE)
+        for state in (
+            self.memory.tiles,
+            self.memory.cells,
+            self.memory.marks,
+            self.memory.histories,
+        ):
+            state.view(np.uint8).fill(0)
         self.setup.conditioning.set_up(self.state.run.decimator)

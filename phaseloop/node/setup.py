@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from oscilltrack import Conditioning
 from oscilltrack.oscillator import PAPER_RATE_HZ, gamma_for
 from phaseloop.errors import UserError
+from phaseloop.node.burst_plan import BurstPlan
 from phaseloop.settings import Settings, SettingsError, validate
-from phaseloop.settings.schema import MAX_CHANNELS
+from phaseloop.settings.lists import MAX_CHANNELS
 from phaseloop.settings.validation import stated
 
 # Above this share of the working rate, decimation lets aliases through.
@@ -24,15 +26,17 @@ class Role:
 
     name: str
     writes_channels: bool
+    marks_bursts: bool
     usual_trigger: str
 
 
 ROLES = {
     role.name: role
     for role in (
-        Role("closed_loop", writes_channels=True, usual_trigger="phase"),
-        Role("phase_tracker", writes_channels=True, usual_trigger="phase"),
-        Role("stim_output", writes_channels=False, usual_trigger="ttl"),
+        Role("closed_loop", writes_channels=True, marks_bursts=True, usual_trigger="phase"),
+        Role("phase_tracker", writes_channels=True, marks_bursts=False, usual_trigger="phase"),
+        Role("burst_detector", writes_channels=False, marks_bursts=True, usual_trigger="none"),
+        Role("stim_output", writes_channels=False, marks_bursts=False, usual_trigger="ttl"),
     )
 }
 
@@ -53,7 +57,18 @@ class Setup:
         chosen = self.settings.stimulation.trigger
         # In a chain the tracker asks for pulses, and the setting is meant for stim_output.
         meant_for_relay = self.role.name == "phase_tracker" and chosen in ("ttl", "phase_channel")
-        return self.role.usual_trigger if chosen == "auto" or meant_for_relay else chosen
+        if chosen == "auto" or meant_for_relay or self.role.usual_trigger == "none":
+            return self.role.usual_trigger
+        return chosen
+
+    @cached_property
+    def bursts(self) -> BurstPlan:
+        return BurstPlan(self.settings, self.conditioning)
+
+    @property
+    def uses_bursts(self) -> bool:
+        gated = self.settings.stimulation.gate == "burst"
+        return self.role.marks_bursts or gated or self.trigger.startswith("burst")
 
     @property
     def gamma(self) -> float:
@@ -94,10 +109,14 @@ class Setup:
 
     def channels_read(self) -> dict[str, list[int]]:
         """The channels that the node reads, by the setting that names them."""
-        keys = ["input.channel", "input.reference_channel"]
+        keys = ["input.channel", "input.reference_channel", "burst.veto_channel"]
         if self.trigger == "phase_channel" and not self.role.writes_channels:
             keys.append("phase.phase_channel")
-        return {key: [self.settings.value(key)] for key in keys if self.settings.value(key)}
+        read = {key: [self.settings.value(key)] for key in keys if self.settings.value(key)}
+        if self.settings.burst.channels:
+            read["burst.channels"] = self.bursts.channels
+            read["burst.reference_channels"] = [n for n in self.bursts.references if n]
+        return {key: numbers for key, numbers in read.items() if numbers}
 
     def _channel_problems(self) -> Iterator[str]:
         settings, used = self.settings, self.channels_read()
@@ -110,7 +129,7 @@ class Setup:
                 )
             used[key] = [settings.value(key)]
         for key, numbers in used.items():
-            if max(numbers) > self.channels:
+            if max(*numbers, len(numbers)) > self.channels:
                 yield (
                     f"{stated(settings, key)}: the stream has {self.channels} channels. "
                     f"Choose from 1 to {self.channels}."
@@ -130,6 +149,7 @@ class Setup:
                 f"{stated(settings, 'phase.center_hz')}: at {self.rate_hz:g} samples a second the "
                 f"band must end below {top_hz:.0f} Hz. Lower it, or narrow phase.half_width_hz."
             )
+        yield from self.bursts.problems(top_hz)
         if settings.phase.estimator == "oscilltrack" and self.gamma > 1:
             key = "phase.gamma" if settings.phase.gamma else "phase.half_width_hz"
             yield (
@@ -147,7 +167,7 @@ class Setup:
         )
 
     def lines_written(self) -> dict[str, int]:
-        return self._lines({"stimulation.line": True})
+        return self._lines({"stimulation.line": True, "burst.line": self.role.marks_bursts})
 
     def _lines(self, uses: dict[str, bool]) -> dict[str, int]:
         lines = {key: self.settings.value(key) for key, used in uses.items() if used}

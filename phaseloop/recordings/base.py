@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from oscilltrack.kernels.compiled import Array
+from phaseloop.errors import UserError
+from phaseloop.settings.lists import numbers_in
 
 
 class Edge(NamedTuple):
@@ -16,6 +18,11 @@ class Edge(NamedTuple):
     sample: int
     line: int
     state: bool
+
+
+class Marker(NamedTuple):
+    time_s: float
+    label: str
 
 
 class Recording(ABC):
@@ -37,3 +44,24 @@ class Recording(ABC):
     def edges(self) -> list[Edge]:
         """In order of time."""
         return []
+
+    def markers(self) -> list[Marker]:
+        """Annotations, or rising TTL edges labelled like "TTL 3"."""
+        rising = (edge for edge in self.edges() if edge.state)
+        return [Marker(edge.sample / self.rate_hz, f"TTL {edge.line}") for edge in rising]
+
+    def find_channels(self, text: str) -> list[int]:
+        """The numbers of channels given by name or number, like "C3, 5-8"."""
+        known = {name.upper(): number for number, name in enumerate(self.channel_names, 1)}
+        found = []
+        for item in (item.strip() for item in text.split(",")):
+            name = item.rstrip(".").upper()
+            try:
+                numbers = [known[name]] if name in known else numbers_in(item)
+            except ValueError:
+                numbers = []
+            if not numbers or max(numbers) > len(self.channel_names):
+                names = ", ".join(self.channel_names[:64])
+                raise UserError(f'There is no channel "{item}". Choose from: {names}.')
+            found += numbers
+        return list(dict.fromkeys(found))

@@ -24,6 +24,7 @@ class Outcome:
     def __init__(self, engine: Engine, landings_s: Sequence[float] | None = None) -> None:
         self.engine, self.setup = engine, engine.setup
         self.frames, self.pulses = engine.frames, engine.of_type("pulse")
+        self.bursts = [burst for burst in engine.of_type("burst") if not burst["void"]]
         expected_s = [pulse["landing_s"] for pulse in self.pulses]
         self.landings_s = np.array(expected_s if landings_s is None else landings_s, float)
         self.duration_s = engine.samples / self.setup.rate_hz
@@ -54,8 +55,16 @@ class Outcome:
             return np.empty(0)
         settings = self.setup.settings
         middles_s = self.landings_s + settings.stimulation.pulse_width_ms / 2000
+        if self.setup.trigger.endswith("_zero"):  # the crossing that the pulse was to follow
+            middles_s = middles_s - settings.stimulation.delay_ms / 1000
         phases = phase_at(self.analytic, self.frame_rate_hz, middles_s - self.first_frame_s)
         return np.where(middles_s < self.duration_s - settings.phase.band.reach_s, phases, np.nan)
+
+    @cached_property
+    def burst_spans_s(self) -> Array:
+        """(bursts, 2): onset and offset."""
+        samples = [(burst["onset"], burst["sample"]) for burst in self.bursts]
+        return np.reshape(samples, (-1, 2)) / self.setup.rate_hz
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -90,6 +99,11 @@ class Outcome:
             "error_deg": finite(score.error_deg, 2),
             "bias_deg": finite(score.bias_deg, 2),
             "within_45": finite(score.within_45, 3),
+            "bursts": len(self.bursts),
+            "void_bursts": len(self.engine.of_type("burst")) - len(self.bursts),
+            "burst_share": round(np.diff(self.burst_spans_s).sum() / active_s, 4)
+            if self.bursts
+            else 0.0,
             "refusals": dict(Counter(entry["reason"] for entry in self.engine.of_type("refusal"))),
             "calibration": self.calibration,
             "warnings": self.warnings,
@@ -101,6 +115,8 @@ class Outcome:
         summary = self.summary
         if summary["error_deg"] is None:
             return "No pulse could be scored."
+        if self.setup.trigger in ("ttl", "burst_onset", "burst_train"):
+            return f"{summary['pulses']} pulses, {summary['pulses_per_s']:.1f} a second."
         return (
             f"{summary['pulses']} pulses, {summary['pulses_per_s']:.1f} a second, landed "
             f"{summary['error_deg']:.0f}° from the target on average (chance is 90°); "

@@ -20,7 +20,7 @@ def landing_figure(outcome: Outcome) -> Figure:
     bins = np.radians(np.arange(0, 361, 15))
     landed = np.radians(outcome.landed_deg[np.isfinite(outcome.landed_deg)])
     polar.hist(landed, bins, color=BLUE, edgecolor="white")
-    polar.axvline(np.radians(settings.stimulation.target_phase_deg), color=ORANGE, label="target")
+    polar.axvline(np.radians(outcome.pulses[-1]["target_deg"]), color=ORANGE, label="target")
     polar.set_thetagrids(
         [0, 90, 180, 270], ["0°\npeak", "90° falling", "180°\ntrough", "270° rising"]
     )
@@ -72,4 +72,28 @@ def signal_figure(outcome: Outcome) -> Figure:
     right.set(xlabel="s", ylabel="µV")
     right.set_title("An excerpt", loc="left")
     right.legend(frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97))
+    return figure
+
+
+def burst_figure(outcome: Outcome) -> Figure:
+    figure, plan, spans_s = new_figure(height=3), outcome.setup.bursts, outcome.burst_spans_s
+    trace, durations, frequencies = figure.subplots(1, 3, width_ratios=[3, 1, 1])
+    times_s = outcome.frames["sample"] / outcome.setup.rate_hz
+    lengths_s = np.diff(spans_s).ravel()
+    middle_s, half_span_s = spans_s[len(spans_s) // 2, 0], max(2, 8 * np.median(lengths_s))
+    shown = np.abs(times_s - middle_s) < half_span_s
+    trace.plot(times_s[shown], outcome.frames["level"][shown], color=BLUE, lw=1)
+    bursting = outcome.frames["bursting"][shown] != 0
+    whole_height = trace.get_xaxis_transform()
+    trace.fill_between(
+        times_s[shown], 0, 1, bursting, color=ORANGE, alpha=0.2, lw=0, transform=whole_height
+    )
+    middle = outcome.bursts[len(spans_s) // 2]
+    if (middle["channel"], middle["band"]) == (plan.channels[0], 1):
+        trace.axhline(middle["threshold"], color=ORANGE, lw=1)
+    trace.set(title=f"Channel {plan.channels[0]}, {plan.bands[0]}", xlabel="s", ylabel=plan.unit)
+    durations.hist(1000 * lengths_s, 20, color=BLUE)
+    durations.set(title="Duration", xlabel="ms", ylabel="bursts")
+    frequencies.hist([burst["frequency_hz"] or 0 for burst in outcome.bursts], 20, color=BLUE)
+    frequencies.set(title="At the peak", xlabel="Hz")
     return figure

@@ -20,6 +20,7 @@ from phaseloop.settings import DECLARATIONS
 from phaseloop.settings.validation import show
 
 _PULSE_COLUMNS = ("sample", "target_deg", "phase_deg", "amplitude", "expected_error_deg")
+_BURST_COLUMNS = ("peak", "frequency_hz", "threshold", "channel", "band")
 
 
 def write_results(outcome: Outcome, folder: Path, title: str, traces: bool = False) -> Path:
@@ -36,6 +37,11 @@ def write_results(outcome: Outcome, folder: Path, title: str, traces: bool = Fal
         for time_s, degrees in zip(outcome.landings_s, outcome.landed_deg, strict=True)
     )
     write_table(folder / "landings.csv", ["time_s", "landed_deg"], landings)
+    bursts = (
+        [f"{onset_s:.6f}", f"{offset_s:.6f}", *(burst[column] for column in _BURST_COLUMNS)]
+        for (onset_s, offset_s), burst in zip(outcome.burst_spans_s, outcome.bursts, strict=True)
+    )
+    write_table(folder / "bursts.csv", ["onset_s", "offset_s", *_BURST_COLUMNS], bursts)
     (folder / "summary.json").write_text(json.dumps(outcome.summary, indent=2) + "\n")
     if baseline := outcome.engine.supervisor.calibrator.baseline:
         with (folder / "calibration.npz").open("wb") as file:
@@ -60,6 +66,7 @@ def _write_traces(outcome: Outcome, path: Path) -> None:
         time_s=outcome.frames["sample"] / outcome.setup.rate_hz,
         phase_deg=(np.angle(estimate, deg=True) + 360) % 360,
         amplitude=np.abs(estimate),
+        burst_level=outcome.frames["level"],
         version=FORMAT_VERSION,
     )
 
@@ -81,6 +88,15 @@ def _report(outcome: Outcome, title: str) -> Page:
     if np.isfinite(outcome.signal).sum() >= outcome.frame_rate_hz:
         page.heading("The signal")
         page.figure(plots.signal_figure(outcome), "Spectrum, and an excerpt with its pulses")
+    if outcome.calibration:
+        page.heading("Bursts")
+        page.paragraph(
+            f"{summary['bursts']} bursts by the {settings.burst.method} method took up "
+            f"{summary['burst_share']:.0%} of the time after the baseline. "
+            f"{summary['void_bursts']} more were cut short by a fault or the veto and do not count."
+        )
+    if outcome.bursts:
+        page.figure(plots.burst_figure(outcome), "Burst level, durations and frequencies")
     if summary["refusals"]:
         page.heading("Triggers that gave no pulse")
         page.table((n, EXPLANATIONS[Reason[why.upper()]]) for why, n in summary["refusals"].items())

@@ -76,8 +76,6 @@ class Declaration:
             return "true or false"
         if self.kind is str:
             return "text in quotes"
-        if get_origin(self.kind) is list:
-            return "a list in square brackets"
         number = "a whole number" if self.kind is int else "a number"
         return f"{number} from {self.low:.10g} to {self.high:.10g} {self.unit}".strip()
 

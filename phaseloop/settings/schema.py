@@ -7,9 +7,9 @@ from typing import Any, Literal
 from oscilltrack import Band
 from oscilltrack.kernels.guard import MAX_RATE_HZ
 from phaseloop.settings.fields import Section, declarations, setting
+from phaseloop.settings.lists import MAX_CHANNELS, BandList, NumberList
 
 FORMAT_VERSION = 1
-MAX_CHANNELS = 4096
 MAX_LINE = 32
 
 
@@ -38,7 +38,7 @@ class Input(Section):
 class Phase(Section):
     """The rhythm and how its phase is estimated."""
 
-    estimator: Literal["predictive", "oscilltrack"] = setting(
+    estimator: Literal["predictive", "oscilltrack", "zero_crossing"] = setting(
         "predictive", "How phase is estimated. predictive is the most accurate.", effect="refit"
     )
     center_hz: float = setting(17.0, "Centre of the band.", 1, 200, effect="refit")
@@ -54,7 +54,10 @@ class Phase(Section):
         rare=True,
     )
     as_published: bool = setting(
-        False, "oscilltrack: leave its phase bias uncorrected.", effect="refit", rare=True
+        False,
+        "oscilltrack, zero_crossing: leave their filters' phase shift uncorrected.",
+        effect="refit",
+        rare=True,
     )
     phase_channel: int = setting(
         0,
@@ -100,6 +103,139 @@ class Calibration(Section):
     )
 
 
+class Burst(Section):
+    """What counts as a burst."""
+
+    method: Literal["envelope", "window_power", "zero_crossing"] = setting(
+        "envelope",
+        "envelope (µV) lags about 20 ms, zero_crossing (µV) about a cycle, window_power (µV²) half "
+        "its window and half its step.",
+        effect="refit",
+    )
+    threshold: Literal["percentile", "mean_multiple", "mean_sd", "absolute", "rolling"] = setting(
+        "percentile", "How the threshold is set. rolling follows drift; the rest use the baseline."
+    )
+    percentile: float = setting(75.0, "percentile, rolling: of the levels at rest.", 0, 100)
+    off_ratio: float = setting(
+        1.0, "A burst ends below this fraction of the threshold. Lower ends it later.", 0.05, 1
+    )
+    min_duration_ms: float = setting(
+        0.0, "Shorter bursts are ignored. Delays every onset by this much.", 0, 5000
+    )
+    min_gap_ms: float = setting(
+        0.0, "Bursts closer than this are joined. Delays every offset by this much.", 0, 5000
+    )
+    line: int = setting(2, "The TTL line that is high during a burst. 0: none.", 0, MAX_LINE)
+    remove_outliers: bool = setting(
+        False, "Leave levels beyond 3 SD out of the threshold.", rare=True
+    )
+    mean_multiple: float = setting(2.0, "mean_multiple: times the mean level.", 0.1, 100, rare=True)
+    above_mean_sd: float = setting(2.0, "mean_sd: SDs above the mean level.", 0, 100, rare=True)
+    absolute_level: float = setting(
+        50.0, "absolute: in µV, or µV² for window_power.", 0, 1e12, rare=True
+    )
+    rolling_s: float = setting(
+        60.0,
+        "rolling: the span of the percentile, which trails drift by half this.",
+        5,
+        600,
+        rare=True,
+    )
+    center_hz: float = setting(
+        0.0, "Centre of the band. 0: that of [phase].", 0, 200, effect="refit", rare=True
+    )
+    half_width_hz: float = setting(
+        0.0,
+        "Its half-width. 0: that of [phase]. Narrower lags more.",
+        0,
+        50,
+        effect="refit",
+        rare=True,
+    )
+    bands_hz: BandList = setting(
+        "", 'Several bands in its place, like "6-16, 12-32".', effect="refit", rare=True
+    )
+    channels: NumberList = setting(
+        "",
+        'The channels to watch, like "1-8, 12". Empty: that of [input].',
+        effect="recalibrate",
+        rare=True,
+    )
+    reference_channels: NumberList = setting(
+        "", "Subtracted from them: one for all, or one for each.", effect="recalibrate", rare=True
+    )
+    logic: Literal["a", "a_and_b", "a_and_not_b", "k_of_n", "strongest_band"] = setting(
+        "a",
+        "A and B each burst when any of their channels × bands does. k_of_n: k channels of A. "
+        "strongest_band: a band of A stands highest over its threshold.",
+        rare=True,
+    )
+    a_channels: NumberList = setting("", "The channels of A. Empty: all.", rare=True)
+    a_bands: NumberList = setting(
+        "", "The bands of A, by their place in bands_hz. Empty: all.", rare=True
+    )
+    b_channels: NumberList = setting("", "The channels of B. Empty: all.", rare=True)
+    b_bands: NumberList = setting("", "The bands of B. Empty: all.", rare=True)
+    k: int = setting(2, "k_of_n: how many channels must burst.", 1, MAX_CHANNELS, rare=True)
+    window_ms: float = setting(
+        500.0, "window_power: the window. Lags by half this.", 100, 1300, effect="refit", rare=True
+    )
+    step_ms: float = setting(
+        250.0,
+        "window_power: between updates. Lags by half this.",
+        20,
+        1000,
+        effect="refit",
+        rare=True,
+    )
+    veto_channel: int = setting(
+        0,
+        "An EMG or accelerometer channel whose activity forbids bursts. 0: none.",
+        0,
+        MAX_CHANNELS,
+        effect="recalibrate",
+        rare=True,
+    )
+    veto_factor: float = setting(
+        3.0,
+        "Activity is a 50 ms RMS over this many times its median at rest.",
+        1,
+        1000,
+        effect="refit",
+        rare=True,
+    )
+    veto_ms: float = setting(
+        250.0, "The veto lasts this long after the activity.", 0, 5000, effect="refit", rare=True
+    )
+
+
+class Bank(Section):
+    """The filters of zero_crossing, as a burst method and as a phase estimator."""
+
+    filter: Literal["butterworth", "fir"] = setting(
+        "butterworth",
+        "fir is three cycles long, and lags one and a half.",
+        effect="refit",
+        rare=True,
+    )
+    stages: int = setting(
+        2,
+        "butterworth: biquads. Each lags about 0.1 / half-width s.",
+        1,
+        4,
+        effect="refit",
+        rare=True,
+    )
+    anti_alias_hz: float = setting(
+        0.0,
+        "butterworth: a further low-pass, which lags 0.4 / this s. 0: none.",
+        0,
+        500,
+        effect="refit",
+        rare=True,
+    )
+
+
 class Stimulation(Section):
     """When to stimulate, and the limits that every pulse must pass."""
 
@@ -107,15 +243,38 @@ class Stimulation(Section):
     target_phase_deg: float = setting(
         0.0, "0 peak, 90 falling zero, 180 trough, 270 rising zero.", -360, 360
     )
-    trigger: Literal["auto", "phase", "ttl", "phase_channel"] = setting(
+    trigger: Literal[
+        "auto",
+        "phase",
+        "ttl",
+        "phase_channel",
+        "burst_onset",
+        "burst_train",
+        "rising_zero",
+        "falling_zero",
+    ] = setting(
         "auto",
         "What asks for a pulse. auto: the tracked phase, or trigger_line in stim_output.py.",
+        rare=True,
+    )
+    delay_ms: float = setting(
+        0.0,
+        "From a burst's onset or a zero crossing to the pulse. An onset cannot be foreseen.",
+        0,
+        1000,
+        rare=True,
+    )
+    train_hz: float = setting(
+        10.0,
+        "burst_train: pulses a second. block_edge gives one in two blocks at most.",
+        0.1,
+        MAX_RATE_HZ,
         rare=True,
     )
     trigger_line: int = setting(
         3, "The incoming TTL line of the ttl trigger.", 1, MAX_LINE, rare=True
     )
-    gate: Literal["amplitude", "none", "ttl"] = setting(
+    gate: Literal["amplitude", "none", "burst", "ttl"] = setting(
         "amplitude", "What else must hold for a pulse."
     )
     gate_percentile: float = setting(
@@ -181,6 +340,8 @@ class Settings(Section):
     input: Input = Input()
     phase: Phase = Phase()
     calibration: Calibration = Calibration()
+    burst: Burst = Burst()
+    bank: Bank = Bank()
     stimulation: Stimulation = Stimulation()
     output: Output = Output()
     windows: Windows = Windows()

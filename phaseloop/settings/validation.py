@@ -43,7 +43,7 @@ def validate(values: Mapping[str, Any], source: object = "Settings") -> Settings
     try:
         settings = Settings.model_validate(dict(values))
     except ValidationError as error:
-        problems = [_explain(item["loc"], values) for item in error.errors()]
+        problems = [_explain(item, values) for item in error.errors()]
         raise SettingsError(source, list(dict.fromkeys(problems))) from None
     if problems := list(_contradictions(settings)):
         raise SettingsError(source, problems)
@@ -84,7 +84,8 @@ def _unknown(key: str, value: Any) -> str:
     return f"{key} = {show(value)}: there is no such setting. {remedy}"
 
 
-def _explain(location: tuple[int | str, ...], values: Mapping[str, Any]) -> str:
+def _explain(error: Mapping[str, Any], values: Mapping[str, Any]) -> str:
+    location = error["loc"]
     section, known = str(location[0]), list(sections(Settings))
     if len(location) == 1:
         if section in known:
@@ -97,6 +98,8 @@ def _explain(location: tuple[int | str, ...], values: Mapping[str, Any]) -> str:
     key, value = f"{section}.{location[1]}", values[section][location[1]]
     if key not in DECLARATIONS:
         return _unknown(key, value)
+    if error["type"] == "value_error":
+        return f"{key} = {show(value)}: {error['ctx']['error']}."
     declared = DECLARATIONS[key]
     guess = _suggest(str(value), list(declared.choices))
     hint = f' Did you mean "{guess[0]}"?' if guess else f" ({declared.help})"
@@ -110,6 +113,16 @@ def _contradictions(settings: Settings) -> Iterator[str]:
         yield (
             f"{stated(settings, 'phase.half_width_hz')}: the band would reach down to 0 Hz. "
             f"Make it less than {stated(settings, 'phase.center_hz')}."
+        )
+    burst, phase = settings.burst, settings.phase
+    center_hz, half_width_hz = (
+        burst.center_hz or phase.center_hz,
+        burst.half_width_hz or phase.half_width_hz,
+    )
+    if (burst.center_hz or burst.half_width_hz) and not 0.5 <= half_width_hz < center_hz:
+        yield (
+            f"{stated(settings, 'burst.half_width_hz')}: the band would be {center_hz:g} ± "
+            f"{half_width_hz:g} Hz. Make it at least 0.5, and less than the centre."
         )
     if settings.input.reference_channel == settings.input.channel:
         yield (

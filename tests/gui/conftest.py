@@ -44,8 +44,8 @@ def open_gui():
             remote.process = process
             yield remote
             assert process.poll() is None, "the GUI crashed"
-            with contextlib.suppress(Exception):  # it quits before it answers
-                remote.quit()
+            with contextlib.suppress(Exception):  # it may quit before it answers
+                remote.send("/api/quit", {})  # quit() still uses the address of GUI 0.6
             process.wait(30)
         finally:
             process.kill()

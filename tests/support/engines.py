@@ -29,7 +29,8 @@ def play(engine, x, block_sizes=(23,)):
     x, edges, blocks = np.atleast_2d(x), [], []
     for start, stop in cut(x.shape[1], block_sizes):
         blocks.append(np.array(x[:, start:stop], np.float32))
-        sent = engine.process(blocks[-1])
+        # The helper's turn costs more than a very short block.
+        sent = engine.process(blocks[-1], serve=start // 10 != stop // 10 or stop == x.shape[1])
         edges += [(engine.samples - 1, line, state) for line, state in sent]
     return edges, np.concatenate(blocks, axis=1)
 

@@ -2,6 +2,10 @@
 
 from pathlib import Path
 
+from burstdetect.kernels import BURST_KERNEL_FOLDER
 from oscilltrack.kernels.compiled import KERNEL_FOLDER, compiler
 
-kernel = compiler(Path(__file__).parent, KERNEL_FOLDER)
+_SOURCES = (Path(__file__).parent, BURST_KERNEL_FOLDER, KERNEL_FOLDER)
+kernel = compiler(*_SOURCES, inner=True)
+entry_kernel = compiler(*_SOURCES)
+"""For the few that Python calls."""

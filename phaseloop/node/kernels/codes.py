@@ -31,6 +31,7 @@ class Reason(IntEnum):
     GATE_LOW = 19
     LINE_BUSY = 20
     TOO_FAR_AHEAD = 21
+    NO_BURST = 22
 
 
 class Event(IntEnum):
@@ -44,6 +45,8 @@ class Event(IntEnum):
     ADOPTED = 6
     OBEYED = 7
     FOREIGN_EDGE = 8
+    BURST_ONSET = 9
+    BURST = 10
 
 
 class Command(IntEnum):
@@ -57,6 +60,7 @@ class Command(IntEnum):
 class Estimator(IntEnum):
     PREDICTIVE = 0
     OSCILLTRACK = 1
+    ZERO_CROSSING = 2
 
 
 class Trigger(IntEnum):
@@ -64,9 +68,12 @@ class Trigger(IntEnum):
     PHASE = 1
     TTL = 2
     PHASE_CHANNEL = 3
+    BURST_ONSET = 4
+    BURST_TRAIN = 5
 
 
 class Gate(IntEnum):
     NONE = 0
     AMPLITUDE = 1
     TTL = 2
+    BURST = 3

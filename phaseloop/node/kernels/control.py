@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import rewire
-from phaseloop.node.kernels import kernel
+from phaseloop.node.kernels import entry_kernel, kernel
 from phaseloop.node.kernels.codes import Command, Event, Trigger
 from phaseloop.node.kernels.exchange import adopt_parameters, emit, fence
 from phaseloop.node.kernels.records import LINES, Memory
 
 
-@kernel
+@entry_kernel
 def note_ttl(nodes: Array, sample_number: int, line: int, state: bool) -> None:
     """Remember an incoming edge for the block that follows."""
     if not 0 <= line < LINES:
@@ -55,10 +55,14 @@ def take_control(memory: Memory) -> None:
     if starting:
         header.epoch += 1
         emit(memory, Event.START.value, header.epoch)
-    wiring_serial = parameters.wiring_serial
+    wiring_serial, design_serial = parameters.wiring_serial, parameters.design_serial
     if adopt_parameters(memory) or starting:
         for index in range(memory.tiles.size):
             rewire(memory.tiles[index], memory.wirings[index])
+    if parameters.design_serial != design_serial:
+        # A filter's state means nothing to other coefficients, and could ring as a burst.
+        for index in range(memory.cell_words.size):
+            memory.cell_words[index] = 0
     if starting:
         _set_armed(memory, parameters.arm_on_start)
     elif parameters.wiring_serial != wiring_serial:

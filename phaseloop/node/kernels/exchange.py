@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from oscilltrack.kernels.compiled import Array
-from phaseloop.node.kernels import kernel
+from phaseloop.node.kernels import entry_kernel, kernel
 from phaseloop.node.kernels.codes import Event
 from phaseloop.node.kernels.records import Memory
 
@@ -24,7 +24,7 @@ def _barrier(_context: Any) -> Any:
     return types.none(), generate
 
 
-@kernel
+@entry_kernel
 def fence() -> None:
     """Keep the compiler and the processor from moving reads and writes across this point."""
     _barrier()

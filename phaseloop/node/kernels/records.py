@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from burstdetect.kernels.bank import CELLS, FILTER
+from burstdetect.kernels.decision import PEAK, RULES
+from burstdetect.kernels.levels import METER
 from oscilltrack.kernels.clock import CLOCK
 from oscilltrack.kernels.compiled import Array, record
 from oscilltrack.kernels.conditioning import DECIMATOR, SCREEN
@@ -14,6 +17,9 @@ from oscilltrack.kernels.trigger import PHASE_TRIGGER
 
 LINES = 32
 EVENT_VALUES = 6
+VETO_LANE = 1
+ONSETS = 64
+PAST_ESTIMATES = 2048
 _TABLE = ("f8", LOOK_AHEADS)
 
 # ---- Parameters: written by the helper, copied whole by the kernel between two blocks.
@@ -21,12 +27,25 @@ _TABLE = ("f8", LOOK_AHEADS)
 TRACKING = record(
     estimator="i8",
     center_hz="f8",
+    frame_s="f8",
     phase_row="i8",
     amplitude_row="i8",
     tuning=TUNING,
     bias_rad=_TABLE,
     certainty=_TABLE,
-    forecast=FORECAST,
+    filter=FILTER,
+    forecast=FORECAST,  # or in its first kernel, the FIR of zero_crossing
+)
+BURST_STAGE = record(
+    channels="i8",
+    reported="?",
+    line_bit="i8",
+    veto_gain="f8",
+    veto_limit="f8",
+    veto_frames="i8",
+    screen=SCREEN,
+    rules=RULES,
+    meter=METER,
 )
 STIMULATION = record(
     trigger="i8",
@@ -34,6 +53,8 @@ STIMULATION = record(
     phase_row="i8",
     target_deg="f8",
     tolerance_deg="f8",
+    delay_s="f8",
+    train_period_s="f8",
     gate="i8",
     gate_line="i8",
     gate_amplitude=_TABLE,
@@ -57,6 +78,8 @@ PARAMETERS = record(
     screen=SCREEN,
     tracking=TRACKING,
     stimulation=STIMULATION,
+    design_serial="i8",  # changes with the filters, whose state is then no use
+    bursts=BURST_STAGE,
 )
 
 # ---- Shared memory. Each field has one writer.
@@ -73,6 +96,7 @@ HEADER = record(
     # the kernel
     events_written="i8",
     frames_written="i8",
+    levels_written="i8",
     epoch="i8",  # counts baselines: each start of acquisition and each recalibration
     samples="i8",
     arrival_s="f8",
@@ -84,7 +108,17 @@ HEADER = record(
     reason="i8",
 )
 EVENT = record(kind="i4", code="i4", sample="i8", values=("f8", EVENT_VALUES))
-FRAME = record(sample="i8", epoch="i4", fault="i4", raw="f4", clean="f4", estimate="c8")
+FRAME = record(
+    sample="i8",
+    epoch="i4",
+    fault="i2",
+    bursting="i2",
+    raw="f4",
+    clean="f4",
+    estimate="c8",
+    level="f4",  # of the first burst channel and band
+    veto="f4",
+)
 COMMAND = record(kind="i8", serial="i8")
 
 # ---- Private to the node.
@@ -103,8 +137,25 @@ TRACKER = record(
     frame_sample="i8",
     present="c16",
     written="i8",  # samples so far that carry phase and amplitude
+    frequency_hz="f8",
+    frames="i8",
+    past=("c8", PAST_ESTIMATES),
     oscillator=OSCILLATOR,
+    cells=CELLS,
     history=HISTORY,
+)
+BURST_STATE = record(
+    frames="i8",
+    active="?",
+    brief="?",  # one began and ended within this block
+    onset="i8",
+    onsets=("i8", ONSETS),
+    onsets_written="i8",
+    onsets_read="i8",
+    veto_power="f8",
+    veto_level="f8",
+    veto_left="i8",  # frames
+    peak=PEAK,
 )
 STIMULATOR = record(
     guard=GUARD,
@@ -112,6 +163,7 @@ STIMULATOR = record(
     high_line="i8",  # as a bit; 0 when low
     raised_s="f8",
     channel_phase_deg="f8",
+    train_due_s="f8",
     warned="?",
 )
 # Zeroed at each start of acquisition.
@@ -122,6 +174,7 @@ RUN = record(
     timing=TIMING,
     incoming=INCOMING,
     tracker=TRACKER,
+    bursts=BURST_STATE,
     stimulator=STIMULATOR,
 )
 NODE = record(
@@ -139,13 +192,23 @@ class Memory(NamedTuple):
 
     node: Array
     tiles: Array
+    cells: Array  # (tiles, bands), as are `marks` and `criteria`
+    cell_words: Array  # the same bytes
+    marks: Array
+    tallies: Array  # one for each frame of a chunk
+    histories: Array
     edges: Array  # 2 × line + state, for `add_python_event`
     parameters: Array
     wirings: Array
+    filters: Array
+    criteria: Array
     adopted_words: Array  # the same bytes as `parameters` and the arrays that follow it
     staged_words: Array
     published_words: Array
     header: Array
     events: Array
     frames: Array
+    signals: Array  # the burst channels beside `frames`, while there is no calibration
+    levels: Array
+    level_samples: Array
     commands: Array

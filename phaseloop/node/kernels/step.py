@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import chunk_stop, decimate, screen
 from oscilltrack.kernels.guard import standing_verdict
-from phaseloop.node.kernels import kernel
+from phaseloop.node.kernels import entry_kernel, kernel
+from phaseloop.node.kernels.bursts import decide, end_burst, measure_tiles, open_frame
 from phaseloop.node.kernels.codes import Event, Reason, Trigger
 from phaseloop.node.kernels.control import take_control
 from phaseloop.node.kernels.exchange import emit, fence
@@ -25,22 +28,25 @@ def _analyse(memory: Memory, data: Array) -> None:
     node, parameters, header = memory.node[0], memory.parameters[0], memory.header[0]
     run, tracking = node.run, parameters.tracking
     decimator, followed = run.decimator, memory.tiles[0]
-    written, start = header.frames_written, 0
+    written, start = header.frames_written, np.int64(0)
+    calibrated = parameters.calibrated_epoch == header.epoch
     while start < data.shape[1]:
         stop = chunk_stop(decimator, start, data.shape[1])
         sample = decimator.samples - decimator.samples % decimator.factor - 1
-        for frame in range(decimate(decimator, memory.tiles, data, start, stop)):
+        count = decimate(decimator, memory.tiles, data, start, stop)
+        for frame in range(count):
             sample += decimator.factor
             screen(parameters.screen, followed, frame, decimator.frame_held[frame] != 0)
             write_channels(run, tracking, data, sample, node.rate_hz)
-            track(run.tracker, tracking, followed.clean[0], sample)
-            if followed.fault[0]:
-                run.tracker.present = 0
-            out = memory.frames[written % memory.frames.size]
+            track(run.tracker, tracking, followed, sample)
+            open_frame(run.bursts, parameters.bursts, followed, memory.tallies[frame], calibrated)
+            out = memory.frames[(written + frame) % memory.frames.size]
             out.sample, out.epoch, out.fault = sample, header.epoch, followed.fault[0]
             out.raw, out.clean = followed.frames[frame, 0], followed.clean[0]
-            out.estimate = run.tracker.present
-            written += 1
+            out.estimate, out.veto = run.tracker.present, run.bursts.veto_level
+        measure_tiles(memory, count, written, calibrated)
+        decide(memory, count, written)
+        written += count
         write_channels(run, tracking, data, decimator.samples, node.rate_hz)
         start = stop
     fence()
@@ -48,18 +54,23 @@ def _analyse(memory: Memory, data: Array) -> None:
 
 
 @kernel
-def _fault(memory: Memory, data: Array) -> int:
-    """What keeps the node from acting on this block at all."""
+def _node_fault(memory: Memory) -> int:
+    """What keeps every line low."""
     run, parameters, header = memory.node[0].run, memory.parameters[0], memory.header[0]
-    followed, wanted = memory.tiles[0], parameters.stimulation
     unread = header.events_written - header.events_read
     silent_s = run.timing.arrival_s - header.heartbeat_s
     if header.closed or not silent_s <= HELPER_TIMEOUT_S or unread > memory.events.size // 2:
         return Reason.HELPER_DEAD.value
     if parameters.objection:
         return parameters.objection
-    if is_stale(run.timing, parameters):
-        return Reason.STALE.value
+    return Reason.STALE.value if is_stale(run.timing, parameters) else Reason.READY.value
+
+
+@kernel
+def _phase_fault(memory: Memory, data: Array) -> int:
+    """What keeps the phase from being trusted."""
+    run, parameters, header = memory.node[0].run, memory.parameters[0], memory.header[0]
+    followed, wanted = memory.tiles[0], parameters.stimulation
     if followed.fault[0]:
         return int(followed.fault[0])
     for tap in range(run.decimator.width):  # the newest samples are not in a frame yet
@@ -93,7 +104,7 @@ def _set_lines(memory: Memory, high: int) -> int:
     return count
 
 
-@kernel
+@entry_kernel
 def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
     """Process a (channels, samples) block and return the number of `memory.edges` to send.
 
@@ -109,14 +120,22 @@ def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
     newest_s = (run.block_start + data.shape[1] - 1) / node.rate_hz
     note_arrival(run.timing, parameters, arrival_s, newest_s, span_s)
 
+    burst_line = 0
+    run.bursts.brief = False
+
     # The GUI does not make a new plugin when a node upstream adds or drops channels.
     if data.shape[0] != node.channels:
         run.decimator.samples += data.shape[1]
         run.stimulator.high_line = 0
+        if run.bursts.active:
+            end_burst(memory, run.block_start, True)
         _set_reason(memory, Reason.CHANNELS_CHANGED.value)
     else:
         _analyse(memory, data)
-        fault = _fault(memory, data)
+        fault = _node_fault(memory)
+        if not fault and (run.bursts.active or run.bursts.brief):
+            burst_line = parameters.bursts.line_bit
+        fault = fault or _phase_fault(memory, data)
         _set_reason(memory, fault or standing_verdict(run.stimulator.guard, wanted.limits))
         if wanted.trigger != Trigger.NONE.value:
             stimulate(memory)
@@ -126,4 +145,4 @@ def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
     header.block_s, header.age_s = run.timing.block_s, run.timing.age_s
     header.armed, header.pulses = run.stimulator.guard.armed, run.stimulator.guard.count
     header.reason = run.reason
-    return _set_lines(memory, run.stimulator.high_line)
+    return _set_lines(memory, run.stimulator.high_line | burst_line)

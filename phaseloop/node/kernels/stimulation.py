@@ -13,7 +13,7 @@ from oscilltrack.kernels.uncertainty import expected_error_deg
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event, Gate, Reason, Trigger
 from phaseloop.node.kernels.exchange import emit_values
-from phaseloop.node.kernels.records import Memory
+from phaseloop.node.kernels.records import ONSETS, Memory
 from phaseloop.node.kernels.tracking import estimate_ahead
 
 
@@ -37,6 +37,8 @@ def _gate(run: Record, wanted: Record, ahead_s: float, amplitude: float, error_d
         return Reason.WEAK.value
     if wanted.gate == Gate.TTL.value and not run.incoming.high >> wanted.gate_line & 1:
         return Reason.GATE_LOW.value
+    if wanted.gate == Gate.BURST.value and not run.bursts.active:
+        return Reason.NO_BURST.value
     if not error_deg <= wanted.max_error_deg:
         return Reason.UNCERTAIN.value
     return Reason.READY.value
@@ -48,6 +50,34 @@ def _hold_over_artefact(node: Record, wanted: Record, landing_s: float) -> None:
         start = math.ceil((landing_s - wanted.hold_before_s) * node.rate_hz)
         stop = math.floor((landing_s + wanted.hold_after_s) * node.rate_hz) + 1
         hold(node.run.decimator, start, max(stop, start + 1))
+
+
+@kernel
+def _burst_due(node: Record, wanted: Record, nearest_s: float, landing_s: float) -> bool:
+    """Whether a pulse that a burst asks for is due by `nearest_s`."""
+    bursts, stimulator = node.run.bursts, node.run.stimulator
+    bursts.onsets_read = max(bursts.onsets_read, bursts.onsets_written - ONSETS)
+    begun = False
+    while bursts.onsets_read < bursts.onsets_written:
+        if bursts.onsets[bursts.onsets_read % ONSETS] / node.rate_hz + wanted.delay_s > nearest_s:
+            break
+        bursts.onsets_read += 1
+        begun = True
+    if wanted.trigger == Trigger.BURST_ONSET.value:
+        return begun
+    if (
+        not (bursts.active or bursts.brief)
+        or bursts.onset / node.rate_hz + wanted.delay_s > nearest_s
+    ):
+        return False
+    if stimulator.train_due_s > nearest_s:
+        return False
+    # A running train keeps its beat; after a pause it starts afresh.
+    running = nearest_s - stimulator.train_due_s < wanted.train_period_s and not begun
+    stimulator.train_due_s = (
+        stimulator.train_due_s if running else landing_s
+    ) + wanted.train_period_s
+    return True
 
 
 @kernel
@@ -66,6 +96,8 @@ def stimulate(memory: Memory) -> None:
     delay_s = timing.age_s + wanted.latency_s
     landing_s = newest / node.rate_hz + delay_s
     ahead_s = landing_s + wanted.half_pulse_s - run.tracker.frame_sample / node.rate_hz
+    if wanted.trigger == Trigger.PHASE.value:
+        ahead_s -= wanted.delay_s  # a delay after a zero crossing
     estimate = estimate_ahead(run.tracker, tracking, ahead_s)
     degrees = phase_deg(estimate)
     if wanted.trigger == Trigger.PHASE_CHANNEL.value:
@@ -73,8 +105,10 @@ def stimulate(memory: Memory) -> None:
         degrees = (stimulator.channel_phase_deg + advance_deg) % 360
     if wanted.trigger == Trigger.TTL.value:
         due = run.incoming.rose >> wanted.trigger_line & 1 != 0
+    elif wanted.trigger == Trigger.BURST_ONSET.value or wanted.trigger == Trigger.BURST_TRAIN.value:
+        due = _burst_due(node, wanted, landing_s + timing.block_s / 2, landing_s)
     else:
-        block_deg = 360 * tracking.center_hz * timing.block_s
+        block_deg = 360 * run.tracker.frequency_hz * timing.block_s
         inside = on_target(wrap_deg(degrees - wanted.target_deg), wanted.tolerance_deg, block_deg)
         due = passes(stimulator.trigger, inside, landing_s, 1 / tracking.center_hz)
     if not due:

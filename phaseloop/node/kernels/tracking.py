@@ -4,34 +4,63 @@ from __future__ import annotations
 
 import cmath
 
+import numpy as np
+
+from burstdetect.kernels import bank
 from oscilltrack.kernels import oscillator
 from oscilltrack.kernels.compiled import Array, Record
 from oscilltrack.kernels.forecast import apply_kernel, forecast_at, look_up, remember, turn
 from oscilltrack.kernels.trigger import phase_deg
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Estimator
+from phaseloop.node.kernels.records import PAST_ESTIMATES
 
 
 @kernel
-def track(tracker: Record, tracking: Record, value: float, sample: int) -> None:
-    """Take one clean frame, which ends at input sample `sample`."""
-    remember(tracker.history, value)
-    tracker.frame_sample = sample
-    if tracking.estimator == Estimator.PREDICTIVE.value:
-        forecast = tracking.forecast
-        tracker.present = apply_kernel(tracker.history, forecast.kernels[0], forecast.taps)
+def _cross_zero(tracker: Record, tracking: Record, values: Array) -> complex:
+    design, cells, forecast = tracking.filter, tracker.cells, tracking.forecast
+    lanes = np.int64(1)  # a literal would have the bank compiled twice
+    if design.pairs:
+        cells.wave[0] = values[0]
+        bank.filter_lanes(design, cells, lanes, np.int64(0), design.pairs)
     else:
-        estimate = oscillator.update(tracking.tuning, tracker.oscillator, value)
-        tracker.present = estimate * cmath.rect(1.0, tracking.bias_rad[0])
+        cells.wave[0] = apply_kernel(tracker.history, forecast.kernels[0], forecast.taps).real
+    bank.extract_features(cells, lanes)
+    tracker.frequency_hz = bank.frequency_in_band(design, cells, 0)
+    return bank.phasor(design, cells, 0)
+
+
+@kernel
+def track(tracker: Record, tracking: Record, followed: Record, sample: int) -> None:
+    """Take the followed channel's newest frame, which ends at input sample `sample`."""
+    remember(tracker.history, followed.clean[0])
+    tracker.frame_sample, tracker.frequency_hz = sample, tracking.center_hz
+    if tracking.estimator == Estimator.PREDICTIVE.value:
+        estimate = apply_kernel(
+            tracker.history, tracking.forecast.kernels[0], tracking.forecast.taps
+        )
+    elif tracking.estimator == Estimator.OSCILLTRACK.value:
+        estimate = oscillator.update(tracking.tuning, tracker.oscillator, followed.clean[0])
+    else:
+        estimate = _cross_zero(tracker, tracking, followed.clean)
+    if tracking.bias_rad[0]:
+        estimate *= cmath.rect(1.0, tracking.bias_rad[0])
+    tracker.present = 0 if followed.fault[0] else estimate
+    tracker.past[tracker.frames % PAST_ESTIMATES] = tracker.present
+    tracker.frames += 1
 
 
 @kernel
 def estimate_ahead(tracker: Record, tracking: Record, ahead_s: float) -> complex:
-    """The analytic signal `ahead_s` after the newest frame."""
+    """The analytic signal `ahead_s` after the newest frame. Before it: what was estimated then."""
+    if ahead_s < 0:
+        back = min(round(-ahead_s / tracking.frame_s), PAST_ESTIMATES - 1)
+        then = tracker.past[(tracker.frames - 1 - back) % PAST_ESTIMATES]
+        return then * turn(tracking.center_hz, ahead_s + back * tracking.frame_s)
     if tracking.estimator == Estimator.PREDICTIVE.value:
         return forecast_at(tracking.forecast, tracker.history, ahead_s)
     further_bias = look_up(tracking.bias_rad, ahead_s) - tracking.bias_rad[0]
-    return tracker.present * turn(tracking.center_hz, ahead_s) * cmath.rect(1.0, further_bias)
+    return tracker.present * turn(tracker.frequency_hz, ahead_s) * cmath.rect(1.0, further_bias)
 
 
 @kernel

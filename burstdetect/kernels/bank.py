@@ -1,0 +1,104 @@
+"""Biquads, and features from peaks, troughs and zero crossings (Thomas and Womelsdorf)."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from burstdetect.kernels import kernel, summing_kernel
+from oscilltrack.kernels.compiled import Array, Record, record, select
+from oscilltrack.kernels.conditioning import LANES
+
+MAX_PAIRS = 3
+TABLE_SIZE = 64
+_LANE = ("f4", LANES)
+_ZERO, _ONE = np.float32(0), np.float32(1)
+# Keeps the filters' state out of the denormal numbers, which are slow, when the input is silent.
+_TINY = np.float32(1e-25)
+
+FILTER = record(
+    pairs="i8",  # of biquads, which run two at a time
+    shared_pairs="i8",  # the first ones are the same in every band: the anti-alias filter
+    sos=("f4", (MAX_PAIRS, 10)),  # b0, b1, b2, a1, a2, twice
+    rate_hz="f8",
+    low_hz="f8",
+    high_hz="f8",
+    lag_rad=("f8", TABLE_SIZE),  # at even steps from low_hz to high_hz
+)
+CELLS = record(
+    # The two delays of the first and of the second biquad of each pair.
+    **dict.fromkeys(("s1", "s2", "t1", "t2"), ("f4", (MAX_PAIRS, LANES))),
+    wave=_LANE,
+    previous=_LANE,
+    since_crossing=_LANE,  # frames
+    half_period=_LANE,  # frames
+    crest=_LANE,
+    last_crest=_LANE,
+    rotation=("c8", LANES),
+    phasor=("c8", LANES),
+    level=_LANE,
+)
+
+
+@kernel
+def load(cells: Record, values: Array, used: int) -> None:
+    for lane in range(used):
+        cells.wave[lane] = values[lane]
+
+
+@summing_kernel
+def filter_lanes(design: Record, cells: Record, used: int, start: int, stop: int) -> None:
+    """Pass `cells.wave` through the pairs of biquads from `start` to before `stop`."""
+    for pair in range(start, stop):
+        b0, b1, b2, a1, a2, c0, c1, c2, d1, d2 = design.sos[pair]
+        s1, s2, t1, t2 = cells.s1[pair], cells.s2[pair], cells.t1[pair], cells.t2[pair]
+        for lane in range(used):
+            given = cells.wave[lane]
+            middle = b0 * given + s1[lane]
+            result = c0 * middle + t1[lane]
+            s1[lane] = b1 * given - a1 * middle + s2[lane]
+            s2[lane] = b2 * given - a2 * middle + _TINY
+            t1[lane] = c1 * middle - d1 * result + t2[lane]
+            t2[lane] = c2 * middle - d2 * result + _TINY
+            cells.wave[lane] = result
+
+
+@kernel
+def extract_features(cells: Record, used: int) -> None:
+    """Update magnitude and period from `cells.wave`."""
+    for lane in range(used):
+        wave, previous = cells.wave[lane], cells.previous[lane]
+        crest, last_crest = cells.crest[lane], cells.last_crest[lane]
+        elapsed, half_period = cells.since_crossing[lane] + _ONE, cells.half_period[lane]
+        crossed = (wave > _ZERO) != (previous > _ZERO)
+        past_zero = wave / (wave - previous)
+        half_period = select(crossed, elapsed - past_zero, half_period)
+        last_crest = select(crossed, crest, last_crest)
+        crest = select(crossed | (abs(wave) > crest), abs(wave), crest)
+        cells.since_crossing[lane] = select(crossed, past_zero, elapsed)
+        cells.half_period[lane] = half_period
+        cells.crest[lane] = crest
+        cells.last_crest[lane] = last_crest
+        cells.previous[lane] = wave
+        # A rising half-wave counts as soon as it passes the last one.
+        cells.level[lane] = select(crest > last_crest, crest, last_crest)
+
+
+@kernel
+def frequency_in_band(design: Record, cells: Record, lane: int) -> float:
+    return min(max(design.rate_hz / 2 / cells.half_period[lane], design.low_hz), design.high_hz)
+
+
+@kernel
+def phasor(design: Record, cells: Record, lane: int) -> complex:
+    """The analytic signal: phase runs on from the last crossing, plus the filter's lag."""
+    frequency_hz = frequency_in_band(design, cells, lane)
+    step_rad = 2 * math.pi * frequency_hz / design.rate_hz
+    # It waits just short of the next crossing until the wave really gets there.
+    advance_rad = min(step_rad * cells.since_crossing[lane], math.pi - step_rad)
+    crossing_rad = -math.pi / 2 if cells.wave[lane] > 0 else math.pi / 2
+    position = (frequency_hz - design.low_hz) / (design.high_hz - design.low_hz)
+    lag_rad = design.lag_rad[int(position * (TABLE_SIZE - 1) + 0.5)]
+    return cmath.rect(cells.level[lane], crossing_rad + advance_rad + lag_rad)

@@ -1,0 +1,1 @@
+"""`phaseloop calibrate`: choosing a participant's channel and beta band."""

@@ -1,0 +1,60 @@
+"""Settings that list channels or bands. They are kept as text, the way people write them."""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from burstdetect.kernels.levels import MAX_BANDS
+from oscilltrack import Band
+
+MAX_CHANNELS = 4096
+
+
+def _items(text: str) -> list[str]:
+    return re.sub(r"\s*[-–]\s*", "-", re.sub(r"[,;\[\]]", " ", text)).split()
+
+
+def numbers_in(text: str) -> list[int]:
+    """`"1-3, 7"` is [1, 2, 3, 7]."""
+    numbers: list[int] = []
+    for item in _items(text):
+        match = re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?", item)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not 1 <= first <= last <= MAX_CHANNELS or len(numbers) + last - first >= MAX_CHANNELS:
+            raise ValueError(f'it must list numbers from 1 to {MAX_CHANNELS}, like "1-8, 12"')
+        numbers += range(first, last + 1)
+    return numbers
+
+
+def bands_in(text: str) -> list[Band]:
+    """`"12-22, 24-30"` is two bands."""
+    try:
+        edges = [tuple(map(float, item.split("-"))) for item in _items(text)]
+        if len(edges) <= MAX_BANDS and all(0.5 <= low <= high - 1 < 500 for low, high in edges):
+            return [Band.between(low, high) for low, high in edges]
+    except ValueError:
+        pass
+    raise ValueError(f'it must list up to {MAX_BANDS} bands, 1 Hz wide or more, like "6-16, 12-32"')
+
+
+def _as_text(value: Any) -> str:
+    """TOML's own lists are taken too: [1, 2] and [[6, 16], [12, 32]]."""
+    items = value if isinstance(value, list) else [value]
+    return ", ".join("-".join(map(str, i)) if isinstance(i, list) else str(i) for i in items)
+
+
+def _checked_numbers(value: Any) -> str:
+    numbers_in(text := _as_text(value))
+    return text if _items(text) else ""
+
+
+def _checked_bands(value: Any) -> str:
+    bands_in(text := _as_text(value))
+    return text if _items(text) else ""
+
+
+NumberList = Annotated[str, BeforeValidator(_checked_numbers)]
+BandList = Annotated[str, BeforeValidator(_checked_bands)]

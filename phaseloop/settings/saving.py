@@ -1,0 +1,39 @@
+"""Writing changes into a settings file, with its comments kept."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from phaseloop.settings.files import read_document
+from phaseloop.settings.validation import validate
+
+
+def save_changes(path: Path, changes: Mapping[str, Any]) -> None:
+    """Set `{"section.name": value}` in the file. It is replaced whole, or not at all."""
+    path = path.resolve()
+    document = read_document(path) if path.exists() else tomlkit.document()
+    for key, value in changes.items():
+        section, name = key.split(".")
+        if section not in document:
+            document[section] = tomlkit.table()
+        table: Any = document[section]
+        table[name] = value
+    text = tomlkit.dumps(document)
+    validate(tomlkit.parse(text).unwrap(), path)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
