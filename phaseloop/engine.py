@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array, aligned_zeros
@@ -65,7 +67,7 @@ class Engine:
         self.samples += block.shape[1]
         now_s = (self.samples - 1) / self.setup.rate_hz if arrival_s is None else float(arrival_s)
         memory = self.node.memory
-        self.supervisor.link.beat(now_s)
+        self.supervisor.link.beat(now_s or math.ulp(0))  # 0 is "no beat yet"
         count = step(block, now_s, 0.0, memory)
         if serve:
             self.supervisor.service(now_s)

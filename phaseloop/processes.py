@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import subprocess
@@ -75,3 +76,38 @@ class Watch:
             )
         except self._psutil.Error:
             return False
+
+
+def sharpen_timer() -> None:
+    """Windows wakes sleepers every 15.6 ms, unless the process asks for better."""
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.WinDLL("winmm").timeBeginPeriod(1)
+
+
+def raise_priority() -> None:
+    """As far as this user may."""
+    import psutil
+
+    with contextlib.suppress(OSError, psutil.Error):
+        if sys.platform == "win32":
+            psutil.Process().nice(psutil.HIGH_PRIORITY_CLASS)
+        elif sys.platform == "linux":
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+
+
+def lower_priority() -> None:
+    """For windows: drawing must never delay the audio thread or a pulse."""
+    import psutil
+
+    with contextlib.suppress(OSError, psutil.Error):
+        if sys.platform == "win32":
+            psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+        else:
+            os.nice(5)
+
+
+def has_display() -> bool:
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    return sys.platform != "linux" or any(map(os.environ.get, names))

@@ -24,12 +24,15 @@ _PIECE_VALUES = 1 << 21
 
 
 def replay_setup(recording: Recording, settings: Settings, hold: bool, source: object) -> Setup:
-    """Always armed, on the recording's own clock, and writing over no channel."""
+    """Always armed, on the recording's clock, with no device, loopback or output channel."""
     changes: dict[str, object] = {
         "stimulation.arm_on_start": True,
         "output.clock": "samples",
         "phase.phase_channel": 0,
         "phase.amplitude_channel": 0,
+        "output.device": "none",
+        **{f"loopback.{name}": 0 for name in ("line", "channel")},
+        **{f"control.{name}_line": 0 for name in ("arm", "disarm")},
     }
     if not hold:
         changes["output.hold_ms"] = 0
@@ -89,7 +92,7 @@ def replay(
     setup = replay_setup(recording, settings, hold, rig.config if rig else "Settings")
     engine, factor = Engine(setup, settings_rig=rig), setup.conditioning.factor
     # A recorded session holds its own pulses, which are no input to this one.
-    lines = set(setup.lines_read().values())
+    lines = set(itertools.chain(*setup.lines_read().values()))
     incoming = deque(edge for edge in (recording.edges() if lines else []) if edge.line in lines)
     size = max(block_ms * recording.rate_hz / 1000, 1.0)
     for count, block in enumerate(_blocks(recording, setup, size), 1):

@@ -1,3 +1,4 @@
+import contextlib
 import os
 from pathlib import Path
 
@@ -5,8 +6,12 @@ import pytest
 from hypothesis import settings
 
 from phaseloop.cli import main
-from tests.support.hosts import Host, write_settings
+from phaseloop.client import Client
+from phaseloop.simulation.live import LiveRig
+from tests.support.hosts import Host, wait_until, write_settings
 
+if not os.environ.get("OPEN_EPHYS_GUI"):
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
@@ -53,3 +58,20 @@ def rig(tmp_path, monkeypatch):
     yield load
     for host in hosts:
         host.plugin.close()
+
+
+@pytest.fixture
+def live(tmp_path):
+    """`live(changes, role)` runs a real plugin and helper on a simulated brain, in real time."""
+    with contextlib.ExitStack() as stack:
+
+        def start(changes=None, role="closed_loop", folder=tmp_path):
+            usual = {"output.clock": "host", "calibration.seconds": 1.5}
+            usual |= {"stimulation.arm_on_start": False, "input.artefact_sd": 100}
+            config = write_settings(folder, usual | (changes or {}))
+            running = stack.enter_context(LiveRig(config, role))
+            running.config, running.client = config, stack.enter_context(Client(config))
+            wait_until(lambda: running.client.status()["calibration"])
+            return running
+
+        yield start

@@ -12,3 +12,4 @@ from oscilltrack.kernels.compiled import KERNEL_FOLDER, compiler
 BURST_KERNEL_FOLDER = Path(__file__).parent
 kernel = compiler(BURST_KERNEL_FOLDER, KERNEL_FOLDER)
 summing_kernel = compiler(BURST_KERNEL_FOLDER, KERNEL_FOLDER, reorder_sums=True)
+offline_kernel = compiler(BURST_KERNEL_FOLDER, KERNEL_FOLDER, nogil=True)

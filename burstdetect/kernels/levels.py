@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from burstdetect.kernels import kernel
+from burstdetect.kernels import kernel, offline_kernel
 from burstdetect.kernels.bank import extract_features, filter_lanes, load, phasor
 from oscilltrack.kernels.compiled import Array, Record, record
 from oscilltrack.kernels.conditioning import LANES
@@ -119,7 +119,7 @@ def measure(
             _window_power(meter, band, cells[band], histories, used)
 
 
-@kernel
+@offline_kernel
 def measure_block(
     meter: Record,
     filters: Array,

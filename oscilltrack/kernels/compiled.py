@@ -21,11 +21,12 @@ KERNEL_FOLDER = Path(__file__).parent
 
 
 def compiler(
-    *folders: Path, reorder_sums: bool = False, inner: bool = False
+    *folders: Path, reorder_sums: bool = False, inner: bool = False, nogil: bool = False
 ) -> Callable[[Callable[..., Any]], Any]:
     """Make a decorator for kernels that are built from the source files in `folders`.
 
-    `inner` kernels compile faster, and only other kernels may call them.
+    `inner` kernels compile faster, and only other kernels may call them. `nogil` is for long
+    offline runs, and never for the GUI.
     """
     sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
@@ -34,6 +35,7 @@ def compiler(
         # Numba's runtime takes the GIL to release an array, which freezes the GUI.
         compiled = numba.njit(
             _nrt=False,
+            nogil=nogil,
             no_cfunc_wrapper=True,
             no_cpython_wrapper=inner,
             error_model="numpy",

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from phaseloop import __version__
-from phaseloop.cli import calibrating, running, setting_up
+from phaseloop.cli import calibrating, controlling, running, setting_up
 from phaseloop.cli.common import console, error_console
 from phaseloop.errors import UserError
 
@@ -21,7 +21,17 @@ for command in (
     running.replay,
     calibrating.calibrate,
 ):
-    app.command()(command)
+    app.command(rich_help_panel="Setting up and trying out")(command)
+for control in (
+    controlling.editor,
+    controlling.status,
+    controlling.arm,
+    controlling.disarm,
+    controlling.set_,
+    controlling.recalibrate,
+    controlling.latency,
+):
+    app.command(control.__name__.rstrip("_"), rich_help_panel="A running rig")(control)
 
 
 def _print_version(wanted: bool) -> None:

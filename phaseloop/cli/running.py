@@ -59,6 +59,7 @@ def demo(
     out: OutOption = Path("phaseloop-demo"),
     seconds: Annotated[float, typer.Option(min=1, max=3600, help="Of stimulation.")] = 60,
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another brain.")] = 0,
+    live: Annotated[bool, typer.Option("--live", help="In real time, with the editor.")] = False,
     changes: common.SetOption = None,
     show: common.OpenOption = True,
 ) -> None:
@@ -67,9 +68,14 @@ def demo(
     from phaseloop.settings import load_settings, parse_changes
     from phaseloop.simulation.rig import simulated_rig
 
-    settings = load_settings(
-        None, {"stimulation.arm_on_start": True, **parse_changes(changes or [])}
-    )
+    wanted = parse_changes(changes or [])
+    if live:
+        from phaseloop.simulation.live import run_live_demo
+
+        console.print(f"The rig is in {out}. Close the editor, or press Ctrl+C, to end.")
+        run_live_demo(out, wanted, seed)
+        return
+    settings = load_settings(None, {"stimulation.arm_on_start": True, **wanted})
     out.mkdir(parents=True, exist_ok=True)
     with common.error_console.status("Compiling (the first time only)"):
         rig = simulated_rig(settings, seed)

@@ -33,19 +33,18 @@ def init(
     ] = False,
 ) -> None:
     """Write scripts, settings and a signal chain for the GUI."""
-    from phaseloop.engine import Engine
-    from phaseloop.node.setup import ROLES, Setup
     from phaseloop.recordings import open_recording
     from phaseloop.rig.create import create_rig
     from phaseloop.rig.signal_chain import FILE_NAME
-    from phaseloop.settings import Settings
+    from phaseloop.settings import load_settings
+    from phaseloop.simulation.rig import simulated_rig
 
     played = open_recording(recording, rate, stream) if recording else None
     notes = create_rig(folder, preset, plugin=plugin, board=board, recording=played, force=force)
     for name, note in notes.items():
         console.print(f"{name}: {note}")
     with error_console.status("Compiling, so that the GUI will not have to wait"):
-        Engine(Setup(ROLES[plugin], 1, 30_000, Settings()))
+        simulated_rig(load_settings(None, {"calibration.seconds": 1})).run(1.2)
     if sys.version_info[:2] != (3, 10):
         warn("The GUI's Python Processor needs Python 3.10. Run `phaseloop init` from there.")
     console.print(f"\nIn the GUI, choose File > Open and pick {folder.resolve() / FILE_NAME}")

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from oscilltrack import Forecast
 from oscilltrack.kernels.compiled import Array
 from phaseloop.calibration_file import Baseline, save_calibration
 from phaseloop.folders import RigFolder
@@ -35,6 +38,7 @@ class Calibrator:
         self.epoch = 0
         self.findings: Findings | None = None
         self.problem = ""
+        self._fitting: Future[Findings] | None = None
         self.begin(0)
 
     def begin(self, epoch: int, saved: Baseline | None = None) -> None:
@@ -49,12 +53,13 @@ class Calibrator:
         """Drop the fit, and make a new one from the same baseline with the present settings."""
         self.findings = None
         self.thresholds: Thresholds | None = None
-        self._fitting: Future[Findings] | None = None
-        if self.baseline and self._executor:
-            self._fitting = self._executor.submit(fit_baseline, self.baseline, self.setup)
-        elif self.baseline:
-            self._fitting = Future()
-            self._fitting.set_result(fit_baseline(self.baseline, self.setup))
+        if self._fitting:
+            self._fitting.cancel()
+        self._fitting = None
+        self._refreshing: Future[Forecast] | None = None
+        if self.baseline:
+            self._rest = without_outliers(self.baseline.signal, self.setup.conditioning.rate_hz)
+            self._fitting = self._submit(fit_baseline, self.baseline, self.setup)
 
     @property
     def frames_missing(self) -> int:
@@ -109,26 +114,48 @@ class Calibrator:
         self._report({"type": "warning", "message": self.problem})
         self.begin(self.epoch)
 
-    def finish_fit(self) -> bool:
-        """Take over a fit that has come in; true if there was one."""
+    def refresh(self, rest: Array) -> None:
+        """Refit the forecast to the latest rest, as long as a baseline. Gates stay as they are."""
+        if self.baseline and self.findings and self.findings.fit.forecast:
+            joined = np.concatenate(
+                [self._rest, [np.nan], without_outliers(rest, self.setup.conditioning.rate_hz)]
+            )
+            latest = joined[-self.baseline.signal.size :]
+            if np.isfinite(latest).mean() >= MIN_GOOD_SHARE:
+                self._rest = latest
+                band = self.setup.settings.phase.band
+                self._refreshing = self._submit(Forecast.fit, latest, self.setup.conditioning, band)
+
+    def _submit(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        if self._executor:
+            return self._executor.submit(work, *arguments)
+        done: Future[Any] = Future()
+        done.set_result(work(*arguments))
+        return done
+
+    def finish_fit(self, block_s: float) -> None:
+        """Take over a fit that has come in."""
+        if self.findings and self._refreshing and self._refreshing.done():
+            fit = replace(self.findings.fit, forecast=self._refreshing.result())
+            self.findings, self._refreshing = replace(self.findings, fit=fit), None
+            self._report({"type": "refit"})
         if not (self._fitting and self._fitting.done()):
-            return False
+            return
         fitting, self._fitting = self._fitting, None
         if error := fitting.exception():
             self._fail(f"The baseline could not be fitted ({error!r}).")
-            return False
+            return
         self.findings, self.problem = fitting.result(), ""
         self.thresholds = Thresholds(self.findings.bursts, self.setup)
         self.thresholds.follow(self.setup)
         settings = self.setup.settings
         self._report(
-            {"type": "calibration", "file": self._file, **self.findings.describe(settings)}
+            {"type": "calibration", "file": self._file, **self.findings.describe(settings, block_s)}
         )
         self.report_thresholds()
         warnings = self.findings.warning(settings), self.findings.bursts.warning(self.setup)
         for warning in filter(None, warnings):
             self._report({"type": "warning", "message": warning})
-        return True
 
     def report_thresholds(self) -> None:
         if self.thresholds and self.setup.uses_bursts:

@@ -9,12 +9,12 @@ from phaseloop.node.kernels.codes import Event, Reason
 
 
 def _forecast(values: list[float]) -> Entry:
-    landing_s, phase_deg, amplitude, error_deg, target_deg, block_start = values
+    landing_s, phase_deg, amplitude, error_deg, target_deg, block_start, _ = values
     return {
         "block_start": int(block_start),
         "landing_s": finite(landing_s, 6),
         "phase_deg": finite(phase_deg, 1),
-        "target_deg": target_deg,
+        "target_deg": round(target_deg, 3),
         "amplitude": significant(amplitude),
         "expected_error_deg": finite(error_deg, 1),
     }
@@ -25,12 +25,19 @@ def entry_for(event: Record) -> Entry | None:
     code, values = int(event["code"]), event["values"].tolist()
     match Event(event["kind"]):
         case Event.PULSE:
-            entry = {"type": "pulse", "line": code + 1, **_forecast(values)}
+            entry = {
+                "type": "pulse",
+                "number": int(values[-1]),
+                "line": code + 1,
+                **_forecast(values),
+            }
+        case Event.TRIGGER:
+            entry = {"type": "trigger", "line": code + 1, **_forecast(values)}
         case Event.REFUSAL:
             entry = {"type": "refusal", "reason": Reason(code).name.lower(), **_forecast(values)}
         case Event.STATE:
             reason = Reason(code)
-            usual = reason in (Reason.READY, Reason.DISARMED, Reason.CALIBRATING)
+            usual = reason in (Reason.READY, Reason.DISARMED, Reason.CALIBRATING, Reason.STARTING)
             entry = {
                 "type": "state" if usual else "fault",
                 "reason": reason.name.lower(),
@@ -39,7 +46,7 @@ def entry_for(event: Record) -> Entry | None:
         case Event.BURST_ONSET:
             entry = {"type": "burst_onset"}
         case Event.BURST:
-            onset, peak, frequency_hz, threshold, row, band = values
+            onset, peak, frequency_hz, threshold, row, band, _ = values
             entry = {
                 "type": "burst",
                 "onset": int(onset),

@@ -12,7 +12,6 @@ from oscilltrack import Accuracy, Forecast, Peak, Spectrum, assess
 from oscilltrack.accuracy import TRAINING_SHARE
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.forecast import look_up
-from oscilltrack.kernels.uncertainty import expected_error_deg
 from oscilltrack.predictive import LOOK_AHEADS_S
 from phaseloop.calibration_file import Baseline
 from phaseloop.helper.burst_fitting import BurstFindings, fit_bursts
@@ -20,6 +19,7 @@ from phaseloop.helper.screening import without_outliers
 from phaseloop.node.kernels.codes import Reason
 from phaseloop.node.parameters import Fit, Scale, oscilltrack_for, phase_bank
 from phaseloop.node.setup import Setup
+from phaseloop.protocols.latency import reach
 from phaseloop.settings import Settings
 
 _LOWEST_MAINS_HZ = 45.0
@@ -50,26 +50,14 @@ class Findings:
             advice += f"try phase.center_hz = {self.strongest.frequency_hz:g}."
         return f"The baseline shows no rhythm at {settings.phase.band}. {advice}"
 
-    def expected_error_deg(self, settings: Settings) -> float:
-        """Of where pulses land, over the amplitudes that pass the gate."""
-        wanted, accuracy = settings.stimulation, self.fit.accuracy
-        ahead_s = settings.output.latency_ms / 1000
-        lowest = wanted.gate_percentile if wanted.gate == "amplitude" else 0
-        certainty = look_up(accuracy.certainty, ahead_s)
-        errors = [
-            expected_error_deg(certainty * look_up(accuracy.amplitude_at(percentile), ahead_s))
-            for percentile in lowest + (100 - lowest) * (np.arange(10) + 0.5) / 10
-        ]
-        # Block edges fall anywhere within the tolerance, which adds to the forecast's error.
-        scatter_deg = settings.output.tolerance_deg / 2
-        return min(float(np.hypot(errors, scatter_deg).mean()), 90.0)
-
-    def describe(self, settings: Settings) -> dict[str, Any]:
+    def describe(self, settings: Settings, block_s: float) -> dict[str, Any]:
         ahead_s = settings.output.latency_ms / 1000
         gate = self.fit.accuracy.amplitude_at(settings.stimulation.gate_percentile)
         return {
             "estimator": settings.phase.estimator,
-            "expected_error_deg": round(self.expected_error_deg(settings), 1),
+            "expected_error_deg": reach(settings, self.fit.accuracy, settings.output.mode, block_s)[
+                "error_deg"
+            ],
             "held_out_error_deg": round(look_up(self.fit.accuracy.error_deg, ahead_s), 1),
             "gate_amplitude": look_up(gate, ahead_s),
             "sd": self.fit.scale.sd,

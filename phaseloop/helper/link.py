@@ -45,6 +45,7 @@ class Link:
         self._level_samples = RingReader(
             arrays["level_samples"], arrays["header"]["levels_written"]
         )
+        self.deliveries = RingReader(arrays["deliveries"], arrays["header"]["deliveries_written"])
         self._signals, self._levels = arrays["signals"], arrays["levels"]
         self._published, self._commands = arrays["published_words"], arrays["commands"]
 
@@ -81,6 +82,8 @@ class Link:
         self._commands[serial % len(self._commands)] = (command, serial)
         fence()
         self.header["commands_written"] = serial + 1
+        fence()
+        self.header["disarms"] += command == Command.DISARM
         return serial
 
     def beat(self, now_s: float) -> None:

@@ -2,43 +2,79 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
+import math
+import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from oscilltrack.kernels.forecast import LOOK_AHEADS, look_up
+from oscilltrack.kernels.uncertainty import expected_error_deg
+from phaseloop import processes
+from phaseloop.bridge.server import Bridge
 from phaseloop.folders import RigFolder
 from phaseloop.helper.console import announce
+from phaseloop.helper.keeping import SettingsKeeper
+from phaseloop.helper.pulser_keeper import PulserKeeper
+from phaseloop.helper.status import StatusBoard
 from phaseloop.helper.supervisor import Supervisor
 from phaseloop.node import layout
+from phaseloop.node.kernels.exchange import fence
 from phaseloop.node.setup import Setup
 from phaseloop.node.shared_memory import SharedBuffer
-from phaseloop.processes import Watch
 
-_POLL_S = 0.002
+_POLL_MS = 2
 _PARENT_CHECK_S = 0.1
 
 
+def _open_editor(rig: RigFolder, gui_pid: int, chores: Executor) -> None:
+    if processes.has_display():
+        brief = {"config": str(rig.config), "gui": gui_pid}
+        chores.submit(processes.spawn, "phaseloop.windows", brief, rig.log)
+
+
+def _warm_up() -> None:
+    """Do before the first heartbeat what would later hold the loop up."""
+    importlib.import_module("scipy.signal")
+    fence()
+    expected_error_deg(look_up(np.ones(LOOK_AHEADS), 0.0))
+
+
 def run(brief: dict[str, Any]) -> None:
-    setup, parent = Setup.from_plain(brief["setup"]), Watch(brief["parent"])
+    setup, gui = Setup.from_plain(brief["setup"]), processes.Watch(brief["parent"])
     buffer = SharedBuffer(layout.size_of(layout.shared_plan(setup)), brief["memory"])
-    fitter = ThreadPoolExecutor(1)
     rig = RigFolder(Path(brief["config"]))
-    supervisor = Supervisor(setup, buffer.memory, rig, fitter, brief["warnings"])
-    supervisor.listeners.append(announce)
-    fitter.submit(importlib.import_module, "scipy.signal")  # so that the first fit need not
-    next_check_s = 0.0
-    try:
+    _warm_up()
+    processes.sharpen_timer()
+    # The loop must not wait long for the interpreter while a fit runs.
+    sys.setswitchinterval(0.001)
+    with contextlib.ExitStack() as stack:
+        fitter, chores = (stack.enter_context(ThreadPoolExecutor(1)) for _ in range(2))
+        stack.callback(fitter.shutdown, wait=False, cancel_futures=True)
+        supervisor = Supervisor(setup, buffer.memory, rig, fitter, brief["warnings"])
+        supervisor.listeners.append(announce)
+        keeper = SettingsKeeper(supervisor, rig.config, chores)
+        pulser = PulserKeeper(supervisor, buffer, rig, chores)
+        bridge = Bridge(supervisor, StatusBoard(supervisor, pulser), rig)
+        for ending in (bridge.close, supervisor.close, pulser.close):
+            stack.callback(ending)
+        if setup.settings.windows.open:
+            _open_editor(rig, brief["parent"], chores)
+        next_check_s = 0.0
         while not supervisor.link.header["closed"]:
             now_s = time.perf_counter()
             if now_s >= next_check_s:
                 next_check_s = now_s + _PARENT_CHECK_S
-                if not parent.alive():
+                if not gui.alive():
                     break
             supervisor.service(now_s)
-            time.sleep(_POLL_S)
-        supervisor.service(0.0)
-    finally:
-        supervisor.close()
-        fitter.shutdown(cancel_futures=True)
+            for part in (pulser, bridge, keeper):
+                part.service(now_s)
+            bridge.wait(_POLL_MS)
+        supervisor.service(-math.inf)
+        keeper.flush()

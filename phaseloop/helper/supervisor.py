@@ -4,19 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.calibration_file import load_calibration
 from phaseloop.folders import RigFolder
 from phaseloop.helper.calibrator import Calibrator
+from phaseloop.helper.conductor import Conductor
 from phaseloop.helper.entries import entry_for
 from phaseloop.helper.link import Link
 from phaseloop.journal import Entry, JournalWriter
 from phaseloop.node import parameters
-from phaseloop.node.kernels.codes import Event, Reason
+from phaseloop.node.kernels.codes import Command, Event, Reason
 from phaseloop.node.setup import Setup
 from phaseloop.settings import DECLARATIONS, changed
+from phaseloop.settings.lists import angles_in, numbers_in
+
+_USUAL_BLOCK_S = 0.0232
 
 
 class Supervisor:
@@ -34,7 +39,13 @@ class Supervisor:
         warnings: Sequence[str] = (),
         settings_rig: RigFolder | None = None,
     ) -> None:
-        self.setup, self.link, self._warnings = setup, Link(setup, shared), warnings
+        self.setup, self.link = setup, Link(setup, shared)
+        self.standing_warnings = list(warnings)
+        self.armed = False
+        self.adopted_version = self.settings_revision = 0
+        self.unsaved: dict[str, Any] = {}
+        self.after_reload: dict[str, Any] = {}
+        self.acknowledgement_listeners: list[Callable[[int, int, int], None]] = []
         self.journal = JournalWriter(rig.journals, setup.role.name) if rig else None
         self.listeners: list[Callable[[Entry], None]] = [self.journal] if self.journal else []
         self.frame_listeners: list[Callable[[Array], None]] = []
@@ -45,6 +56,8 @@ class Supervisor:
         self._saved = (
             load_calibration(settings_rig, setup) if settings_rig and wants_saved else None
         )
+        self.conductor = Conductor(self, settings_rig.config.parent if settings_rig else Path())
+        self.frame_listeners.append(self.conductor.keep_frames)
         self._first_epochs: set[int] = set()
         self._wiring_serial = self._design_serial = 0
         self._changes: dict[int, dict[str, Any]] = {}
@@ -55,6 +68,7 @@ class Supervisor:
         entry.setdefault("sample", int(self.link.header["samples"]))
         for listener in self.listeners:
             listener(entry)
+        self.conductor.note(entry)
 
     def service(self, now_s: float) -> None:
         """Deal with everything since the last call. Pulses stop soon after these calls do."""
@@ -66,34 +80,63 @@ class Supervisor:
         if frames.size:
             self._take_frames(frames)
         self._take_levels()
-        self.calibrator.finish_fit()
+        self.calibrator.finish_fit(float(self.link.header["block_s"]) or _USUAL_BLOCK_S)
+        self.conductor.service()
         if self.journal:
             self.journal.flush()
-        self._publish()
+        self.publish()
         self.link.beat(now_s)
 
-    def change(self, changes: Mapping[str, Any]) -> int:
-        """Apply `{"section.name": value}` changes as one, and return their parameter version."""
+    @property
+    def now_s(self) -> float:
+        """By the sample clock."""
+        return int(self.link.header["samples"]) / self.setup.rate_hz
+
+    def arm(self) -> int:
+        """Like `disarm` and `recalibrate`, returns the serial that the kernel will acknowledge."""
+        return self.link.send(Command.ARM)
+
+    def disarm(self) -> int:
+        return self.link.send(Command.DISARM)
+
+    def recalibrate(self) -> int:
+        return self.link.send(Command.RECALIBRATE)
+
+    def change(self, changes: Mapping[str, Any], stay_armed: bool = False) -> int:
+        """Apply `{"section.name": value}` changes as one, and return their parameter version.
+
+        Those that need a Reload are only saved. A change that is refused changes nothing.
+        """
         before = self.setup.settings
-        setup = self.setup.with_settings(changed(before, changes)).check("Change")
-        news = {key: setup.settings.value(key) for key in changes}
-        news = {key: value for key, value in news.items() if value != before.value(key)}
+        saved = changed(before, {**self.after_reload, **changes})
+        self.setup.with_settings(saved).check("Change")
+        values = {key: saved.value(key) for key in changes}
+        later = {key: values[key] for key in values if DECLARATIONS[key].effect == "reload"}
+        news = {
+            key: values[key] for key in values.keys() - later if values[key] != before.value(key)
+        }
+        setup = self.setup.with_settings(changed(before, news)).check("Change")
         effects = {DECLARATIONS[key].effect for key in news}
+        if "disarm" in effects and not stay_armed:
+            self.disarm()
         self.setup = self.calibrator.setup = setup
+        self.unsaved |= values
+        self.after_reload |= later
+        self.settings_revision += 1
+        if effects & {"recalibrate", "refit"}:
+            self._design_serial += 1
         if "recalibrate" in effects:
             self._wiring_serial += 1
             self._saved = None
             self.calibrator.begin(self.calibrator.epoch)
         elif "refit" in effects:
-            self._design_serial += 1
             self.calibrator.refit()
         elif self.calibrator.thresholds and any(key.startswith("burst.") for key in news):
             self.calibrator.thresholds.follow(setup)
             self.calibrator.report_thresholds()
-        self._publish()
-        version = int(self.link.header["parameter_version"])
+        version = self.publish()
         if news:
-            self._changes[version] = news
+            self._changes[version] = dict(sorted(news.items()))
         return version
 
     def close(self) -> None:
@@ -102,18 +145,38 @@ class Supervisor:
             self.journal.close()
 
     def _take_event(self, event: Any) -> None:
-        kind, code, sample = event["kind"], int(event["code"]), int(event["sample"])
+        kind, code, sample = int(event["kind"]), int(event["code"]), int(event["sample"])
         if kind == Event.START:
             self._first_epochs.add(code)
+            self.armed = False
             self.report({"type": "start", "sample": 0, **self.setup.to_plain()})
-            for message in self._warnings:
+            for message in self.standing_warnings:
                 self.report({"type": "warning", "sample": 0, "message": message})
         elif kind == Event.ADOPTED:
+            self.adopted_version = code
             for version in [version for version in self._changes if version <= code]:
                 changes = self._changes.pop(version)
                 self.report({"type": "settings", "sample": sample, "changes": changes})
+        elif kind == Event.ECHO:
+            rate_hz = self.setup.rate_hz
+            self.conductor.loopback.echo(sample, sample / rate_hz, event["values"][0] / rate_hz)
+        elif kind == Event.PRESET:
+            control = self.setup.settings.control
+            phases = dict(
+                zip(
+                    numbers_in(control.preset_lines),
+                    angles_in(control.preset_phases_deg),
+                    strict=False,
+                )
+            )
+            if code + 1 in phases:
+                self.change({"stimulation.target_phase_deg": phases[code + 1]})
         elif entry := entry_for(event):
+            self.armed = entry.get("armed", self.armed)
             self.report(entry)
+        if kind in (Event.ADOPTED, Event.OBEYED):
+            for listener in self.acknowledgement_listeners:
+                listener(kind, code, sample)
 
     def _note_losses(self) -> None:
         lost = self.link.events.lost + self.link.frames.lost
@@ -152,13 +215,16 @@ class Supervisor:
             fit=findings.fit if findings else None,
             burst_fit=thresholds.fit if thresholds else None,
             epoch=self.calibrator.epoch if findings else -1,
+            epoch_plan=self.conductor.plan,
             wiring_serial=self._wiring_serial,
             design_serial=self._design_serial,
             objection=Reason.JOURNAL_FAILED if self.journal and self.journal.error else objection,
         )
 
-    def _publish(self) -> None:
+    def publish(self) -> int:
+        """Offer the kernel new parameters if anything has changed; returns their version."""
         course = self._course()
         if (self.setup, course) != self._published:
             self._published = (self.setup, course)
             self.link.publish(parameters.build(self.setup, course))
+        return int(self.link.header["parameter_version"])

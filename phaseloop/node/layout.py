@@ -22,6 +22,7 @@ Plan = Mapping[str, tuple[np.dtype[Any], tuple[int, ...]]]
 _EVENTS = 1 << 15
 _FRAMES = 1 << 17
 _COMMANDS = 1 << 8
+_DELIVERIES = 1 << 12
 _LEVEL_ROWS = 1 << 12
 _WIDE_RING_VALUES = 1 << 22
 
@@ -65,6 +66,8 @@ def shared_plan(setup: Setup) -> Plan:
     return {
         "header": (records.HEADER, (1,)),
         "commands": (records.COMMAND, (_COMMANDS,)),
+        "plan": (records.PLAN, (1,)),
+        "deliveries": (records.DELIVERY, (_DELIVERIES,)),
         "published_words": (np.dtype("u8"), (size_of(parameter_plan(setup)) // 8,)),
         "events": (records.EVENT, (_EVENTS,)),
         "frames": (records.FRAME, (_FRAMES,)),

@@ -16,13 +16,13 @@ from oscilltrack import Accuracy, Forecast, OscillTrack
 from oscilltrack.conditioning import set_lanes, wire
 from oscilltrack.kernels.compiled import Array, Record
 from phaseloop.node import layout
-from phaseloop.node.kernels.codes import Estimator, Gate, Reason, Trigger
+from phaseloop.node.kernels.codes import Estimator, Reason
 from phaseloop.node.setup import Setup
+from phaseloop.node.stimulation_parameters import EpochPlan, fill_stimulation, line_bit
 
 # A channel whose steps stay this far below the baseline's has died.
 _QUIET_SHARE = 0.1
 _VETO_RMS_S = 0.05
-_CROSSINGS_DEG = {"falling_zero": 90, "rising_zero": 270}
 
 _generic_forecast = functools.lru_cache(4)(Forecast.generic)
 
@@ -69,6 +69,7 @@ class Course:
     wiring_serial: int = 0
     design_serial: int = 0
     objection: Reason = Reason.READY
+    epoch_plan: EpochPlan | None = None
 
 
 def oscilltrack_for(setup: Setup) -> OscillTrack:
@@ -113,7 +114,9 @@ def build(setup: Setup, course: Course) -> Array:
     setup.conditioning.set_rules(parameters.screen, parameters.recovery_s, clip)
     _fill_input(arrays["wirings"][:1], setup, course.fit)
     _fill_tracking(parameters.tracking, setup, course.fit)
-    _fill_stimulation(parameters.stimulation, setup, course.fit)
+    fill_stimulation(
+        parameters, setup, course.fit.accuracy if course.fit else None, course.epoch_plan
+    )
     setup.conditioning.set_rules(parameters.bursts.screen, setup.bursts.recovery_s, clip)
     _fill_bursts(parameters.bursts, arrays, setup, course.burst_fit)
     return words
@@ -142,7 +145,7 @@ def _fill_bursts(
     plan, burst, conditioning = setup.bursts, setup.settings.burst, setup.conditioning
     _wire(arrays["wirings"][1:], setup, plan.channels, plan.references, fit.scales if fit else [])
     target.channels, target.reported = len(plan.channels), setup.uses_bursts
-    target.line_bit = 1 << burst.line - 1 if burst.line and setup.role.marks_bursts else 0
+    target.line_bit = line_bit(burst.line) if setup.role.marks_bursts else 0
     target.veto_gain = 1 / conditioning.frames_in(_VETO_RMS_S)
     target.veto_limit = fit.veto_limit if fit else math.inf
     target.veto_frames = conditioning.frames_in(burst.veto_ms / 1000)
@@ -176,31 +179,3 @@ def _fill_tracking(tracking: Record, setup: Setup, fit: Fit | None) -> None:
     if fit:
         tracking.bias_rad = fit.accuracy.bias_rad
         tracking.certainty = fit.accuracy.certainty
-
-
-def _fill_stimulation(target: Record, setup: Setup, fit: Fit | None) -> None:
-    wanted, output = setup.settings.stimulation, setup.settings.output
-    crossing_deg = _CROSSINGS_DEG.get(setup.trigger)
-    target.trigger = Trigger.PHASE if crossing_deg else Trigger[setup.trigger.upper()]
-    target.delay_s = 0 if setup.trigger == "phase" else wanted.delay_ms / 1000
-    target.train_period_s = 1 / wanted.train_hz
-    target.trigger_line = wanted.trigger_line - 1
-    target.phase_row = setup.settings.phase.phase_channel - 1
-    target.target_deg = crossing_deg or wanted.target_phase_deg % 360
-    target.tolerance_deg = output.tolerance_deg
-    target.gate = Gate[wanted.gate.upper()]
-    target.gate_line = wanted.gate_line - 1
-    target.gate_amplitude = fit.accuracy.amplitude_at(wanted.gate_percentile) if fit else 0
-    target.max_error_deg = (
-        wanted.max_expected_error_deg if wanted.max_expected_error_deg < 90 else 180
-    )
-    target.line = wanted.line - 1
-    target.ttl_s = wanted.ttl_ms / 1000
-    target.latency_s = output.latency_ms / 1000
-    target.half_pulse_s = wanted.pulse_width_ms / 2000
-    if output.hold_ms:
-        target.hold_before_s = output.jitter_ms / 1000
-        target.hold_after_s = (output.jitter_ms + output.hold_ms) / 1000
-    target.limits.min_interval_s = wanted.min_interval_ms / 1000
-    target.limits.max_rate_hz = wanted.max_rate_hz
-    target.limits.max_pulses = wanted.max_pulses

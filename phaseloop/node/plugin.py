@@ -27,10 +27,12 @@ class Plugin:
 
     role: ClassVar[str]
     script: ClassVar[str]
+    config: ClassVar[Path | None] = None
+    """A settings file to read in place of the usual one."""
 
     def __init__(self, processor: Any, num_channels: int, sample_rate: float) -> None:
         self._add_event = processor.add_python_event
-        config = settings_path(Path(self.script).parent)
+        config = self.config or settings_path(Path(self.script).parent)
         self._arguments = (config, self.role, int(num_channels), float(sample_rate))
         self._load()
 

@@ -38,7 +38,8 @@ class Node:
             histories=aligned_zeros(min(setup.channels, MAX_FIR_CHANNELS), HISTORY),
             node=aligned_zeros(1, records.NODE),
             tiles=aligned_zeros(len(planned["wirings"]), TILE),
-            edges=np.zeros(records.LINES, np.int32),
+            edges=np.zeros(records.LINES + 2 * records.REQUESTS, np.int32),
+            requests=aligned_zeros(records.REQUESTS, records.REQUEST),
             adopted_words=words,
             staged_words=words.copy(),
             **planned,
@@ -55,6 +56,7 @@ class Node:
     def reset(self) -> None:
         """Prepare for a new acquisition. Lines left high are lowered by its first block."""
         self.state.run = np.zeros((), records.RUN)
+        self.state.echo_bit = self.memory.parameters["loopback"]["line_bit"][0]
         self.state.commands_read = self.header.commands_written
         for state in (
             self.memory.tiles,

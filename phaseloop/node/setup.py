@@ -12,7 +12,7 @@ from oscilltrack.oscillator import PAPER_RATE_HZ, gamma_for
 from phaseloop.errors import UserError
 from phaseloop.node.burst_plan import BurstPlan
 from phaseloop.settings import Settings, SettingsError, validate
-from phaseloop.settings.lists import MAX_CHANNELS
+from phaseloop.settings.lists import MAX_CHANNELS, numbers_in
 from phaseloop.settings.validation import stated
 
 # Above this share of the working rate, decimation lets aliases through.
@@ -71,6 +71,15 @@ class Setup:
         return self.role.marks_bursts or gated or self.trigger.startswith("burst")
 
     @property
+    def needs_pulser(self) -> bool:
+        output = self.settings.output
+        return output.mode == "timed" and output.device != "none" and self.trigger != "none"
+
+    @property
+    def runs_protocol(self) -> bool:
+        return self.settings.protocol.kind != "none" and self.trigger != "none"
+
+    @property
     def gamma(self) -> float:
         """OscillTrack's update gain at the working rate."""
         phase, rate_hz = self.settings.phase, self.conditioning.rate_hz
@@ -109,7 +118,12 @@ class Setup:
 
     def channels_read(self) -> dict[str, list[int]]:
         """The channels that the node reads, by the setting that names them."""
-        keys = ["input.channel", "input.reference_channel", "burst.veto_channel"]
+        keys = [
+            "input.channel",
+            "input.reference_channel",
+            "burst.veto_channel",
+            "loopback.channel",
+        ]
         if self.trigger == "phase_channel" and not self.role.writes_channels:
             keys.append("phase.phase_channel")
         read = {key: [self.settings.value(key)] for key in keys if self.settings.value(key)}
@@ -157,26 +171,44 @@ class Setup:
                 f"second. Make it at most {settings.value(key) / self.gamma:.3g}."
             )
 
-    def lines_read(self) -> dict[str, int]:
+    def lines_read(self) -> dict[str, list[int]]:
         """The incoming TTL lines that the node heeds, by the setting that names them."""
+        uses = {
+            "stimulation.trigger_line": self.trigger == "ttl",
+            "stimulation.gate_line": self.settings.stimulation.gate == "ttl",
+        }
+        always = (
+            "loopback.line",
+            "control.arm_line",
+            "control.disarm_line",
+            "control.recalibrate_line",
+        )
+        lines = self._lines(uses | dict.fromkeys(always, True))
+        return lines | {"control.preset_lines": numbers_in(self.settings.control.preset_lines)}
+
+    def lines_written(self) -> dict[str, list[int]]:
+        """`stimulation.line` is reserved even when unused: a stimulator may listen to it."""
+        kind = self.settings.protocol.kind
         return self._lines(
             {
-                "stimulation.trigger_line": self.trigger == "ttl",
-                "stimulation.gate_line": self.settings.stimulation.gate == "ttl",
+                "stimulation.line": True,
+                "burst.line": self.role.marks_bursts,
+                "output.marker_line": self.settings.output.mode == "timed",
+                "protocol.epoch_line": kind != "none",
+                "protocol.trigger_line": kind == "eight_phase",
             }
         )
 
-    def lines_written(self) -> dict[str, int]:
-        return self._lines({"stimulation.line": True, "burst.line": self.role.marks_bursts})
-
-    def _lines(self, uses: dict[str, bool]) -> dict[str, int]:
-        lines = {key: self.settings.value(key) for key, used in uses.items() if used}
-        return {key: line for key, line in lines.items() if line}
+    def _lines(self, uses: dict[str, bool]) -> dict[str, list[int]]:
+        value = self.settings.value
+        return {key: [value(key)] for key, used in uses.items() if used and value(key)}
 
     def _line_problems(self) -> Iterator[str]:
         # Output plugins listen to a line's number, whichever node raised it.
         taken: dict[int, str] = {}
-        for key, line in {**self.lines_written(), **self.lines_read()}.items():
-            other = taken.setdefault(line, key)
-            if other != key:
+        for key, lines in {**self.lines_written(), **self.lines_read()}.items():
+            for other in {taken.setdefault(line, key) for line in lines} - {key}:
                 yield f"{stated(self.settings, key)}: that line is {other} too. Choose a free line."
+        output = self.settings.output
+        if self.needs_pulser and output.clock != "host":
+            yield f'{stated(self.settings, "output.clock")}: a timed device needs "host".'

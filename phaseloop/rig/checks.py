@@ -7,6 +7,7 @@ import importlib
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from xml.etree import ElementTree as Xml
 import psutil
 
 from phaseloop.embedding import python_in
+from phaseloop.outputs.devices import serial_ports
 from phaseloop.rig.signal_chain import PYTHON_PROCESSOR
 from phaseloop.settings import Settings
 
@@ -101,7 +103,7 @@ def check_script(script: Path) -> Iterator[Finding]:
         )
 
 
-def check_python_home(home: Path, script: Path, config: Path) -> Iterator[Finding]:
+def check_python_home(home: Path, script: Path) -> Iterator[Finding]:
     """Load the script with the Python that the GUI will embed."""
     if (home / "pyvenv.cfg").exists():
         advice = f"The GUI would abort. {_NEW_SCRIPTS}"
@@ -113,12 +115,16 @@ def check_python_home(home: Path, script: Path, config: Path) -> Iterator[Findin
         return
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
     try:
-        trial = subprocess.run(
-            [python, Path(__file__).with_name("trial.py"), script],
-            env={**environment, "PHASELOOP_CONFIG": str(config), "PYTHONIOENCODING": "utf-8"},
-            capture_output=True,
-            timeout=_TRIAL_PATIENCE_S,
-        )
+        # On settings of its own, so that it opens no window or device and meets no running rig.
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            config = Path(scratch, "trial.toml")
+            config.write_text("windows.open = false")
+            trial = subprocess.run(
+                [python, Path(__file__).with_name("trial.py"), script],
+                env={**environment, "PHASELOOP_CONFIG": str(config), "PYTHONIOENCODING": "utf-8"},
+                capture_output=True,
+                timeout=_TRIAL_PATIENCE_S,
+            )
         said = trial.stderr.decode(errors="replace").strip().splitlines()[-1:]
         failure = (said or ["It crashed."])[0].strip() if trial.returncode else ""
     except (OSError, subprocess.TimeoutExpired) as error:
@@ -129,6 +135,23 @@ def check_python_home(home: Path, script: Path, config: Path) -> Iterator[Findin
         f"{script.name} does not load in Python Home: {failure} "
         f"If a package is missing: {_NEW_SCRIPTS}",
     )
+
+
+def check_output(settings: Settings) -> Iterator[Finding]:
+    output = settings.output
+    if output.mode == "timed" and output.device == "none":
+        yield Finding(
+            "warning", "output.device is none: timed mode will send markers, and no pulses."
+        )
+    elif output.mode == "timed":
+        ports = serial_ports()
+        yield _judge(
+            output.port in ports or (output.port and Path(output.port).exists()),
+            f"{output.port} is there.",
+            f'There is no output.port "{output.port}". Ports here: {", ".join(ports) or "none"}.',
+        )
+        if output.device == "pulse_pal":
+            yield Finding("warning", f"Pulse Pal: {_OUTPUT_TRAPS['Pulse Pal']}")
 
 
 def parameters_of(node: Xml.Element) -> dict[str, str]:
@@ -158,7 +181,10 @@ def check_chain(root: Xml.Element, settings: Settings) -> Iterator[Finding]:
                 "problem", f"Arduino Output stays high if its gate closes mid-pulse. {advice}"
             )
         line = str(settings.stimulation.line)
-        if name == "Arduino Output" and parameters.get("input_line", line) != line:
+        marker = str(settings.output.marker_line) if settings.output.mode == "timed" else ""
+        if name == "Arduino Output" and parameters.get("input_line") == marker:
+            yield Finding("problem", "Arduino Output would fire again on each marker. Remove it.")
+        elif name == "Arduino Output" and parameters.get("input_line", line) != line:
             text = f"Arduino Output listens to line {parameters['input_line']}"
             yield Finding("warning", f"{text}, but pulses leave on line {line}. Make them agree.")
     yield _check_block(root, settings)

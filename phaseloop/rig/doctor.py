@@ -29,6 +29,8 @@ def examine(folder: Path | None, chain: Path | None = None) -> Iterator[Finding]
         yield Finding("ok", "The journal can be written.")
     except UserError as error:
         yield Finding("problem", str(error))
+    if settings:
+        yield from checks.check_output(settings)
     if settings and settings.stimulation.arm_on_start:
         advice = "Stimulation begins by itself after the baseline."
         yield Finding("warning", f"stimulation.arm_on_start is true. {advice}")
@@ -52,6 +54,6 @@ def _examine_chain(chain: Path, config: Path, settings: Settings | None) -> Iter
             if script.parent.resolve() != config.parent and settings_path(script.parent) != config:
                 advice = "If the rig was moved or copied, run `phaseloop init --force` on it."
                 yield Finding("warning", f"The chain runs {script}, of another rig. {advice}")
-            if settings and all(finding.level == "ok" for finding in findings):
+            if all(finding.level == "ok" for finding in findings):
                 home = Path(parameters.get("python_home", ""))
-                yield from checks.check_python_home(home, script, config)
+                yield from checks.check_python_home(home, script)

@@ -9,7 +9,7 @@ import time
 import types
 from pathlib import Path
 
-_CHANNELS, _RATE_HZ = 4096, 30_000.0
+_CHANNELS, _RATE_HZ = 1, 30_000.0
 _HELPER_PATIENCE_S = 30
 
 

@@ -14,6 +14,7 @@ from phaseloop.settings.validation import show
 
 EFFECTS = {
     "live": "at once",
+    "disarm": "at once, and disarms",
     "refit": "after a moment's refit",
     "recalibrate": "after a new baseline",
     "reload": "after Reload",

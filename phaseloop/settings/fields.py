@@ -8,9 +8,9 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Effect = Literal["live", "refit", "recalibrate", "reload"]
-"""When a change takes hold: at once; after a refit to the stored baseline; after a new
-baseline; when the plugin is next loaded."""
+Effect = Literal["live", "disarm", "refit", "recalibrate", "reload"]
+"""When a change takes hold: at once; at once, and it disarms; after a refit to the stored
+baseline; after a new baseline; when the plugin is next loaded."""
 
 _UNITS = {
     "hz": "Hz",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -15,17 +14,11 @@ from tomlkit.exceptions import TOMLKitError
 from phaseloop.errors import UserError
 from phaseloop.settings.schema import DECLARATIONS, Settings
 from phaseloop.settings.validation import SettingsError, merge, validate
+from phaseloop.text import decode
 
 FILE_NAME = "phaseloop.toml"
 ENVIRONMENT_VARIABLE = "PHASELOOP_CONFIG"
 _MAX_BYTES = 1 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _SYNTAX_HINTS = (
     (r"[“”‘’]", 'Use straight quotes, like "this".'),
     (r'"[^"]*\\', "Put a Windows path in single quotes, like 'C:\\rig\\file'."),
@@ -42,18 +35,13 @@ def settings_path(folder: Path) -> Path:
 
 
 def _decode(raw: bytes, path: Path) -> str:
-    unmarked = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        # Notepad's "ANSI". Which code page it was matters only outside comments.
-        text = raw.decode("cp1252", errors="replace")
-        for number, line in enumerate(text.splitlines(), 1):
-            if not re.sub(r"""#[^"']*$|^\s*#.*""", "", line).isascii():
-                problem = f"line {number} is not UTF-8 text. Save the file again as UTF-8."
-                raise SettingsError(path, [problem]) from None
-    return re.sub(r"\r+\n?", "\n", text).replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a")
+    text, guessed = decode(raw)
+    for number, line in enumerate(text.splitlines() if guessed else [], 1):
+        # The code page matters only outside comments.
+        if not re.sub(r"""#[^"']*$|^\s*#.*""", "", line).isascii():
+            problem = f"line {number} is not UTF-8 text. Save the file again as UTF-8."
+            raise SettingsError(path, [problem])
+    return text
 
 
 def read_document(path: Path) -> tomlkit.TOMLDocument:
@@ -104,7 +92,11 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
 
 def parse_value(key: str, text: str) -> Any:
     """Typed text as the value of a setting; what cannot be read is left for validation."""
-    if key in DECLARATIONS and DECLARATIONS[key].kind is str and not text.startswith(("'", '"')):
+    if (
+        key in DECLARATIONS
+        and DECLARATIONS[key].kind is str
+        and not text.startswith(("'", '"', "[["))
+    ):
         return text
     try:
         return tomlkit.value(text).unwrap()

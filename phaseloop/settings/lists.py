@@ -1,8 +1,9 @@
-"""Settings that list channels or bands. They are kept as text, the way people write them."""
+"""Settings that list channels, bands or phases. They are kept as text."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
@@ -40,21 +41,27 @@ def bands_in(text: str) -> list[Band]:
     raise ValueError(f'it must list up to {MAX_BANDS} bands, 1 Hz wide or more, like "6-16, 12-32"')
 
 
+def angles_in(text: str) -> list[float]:
+    """`"0, -90"` is [0, -90]."""
+    try:
+        angles = [float(item) for item in re.sub(r"[,;\[\]°]", " ", text).split()]
+        if all(abs(angle) <= 360 for angle in angles):
+            return angles
+    except ValueError:
+        pass
+    raise ValueError('it must list phases from -360 to 360, like "0, 90, 180"')
+
+
 def _as_text(value: Any) -> str:
     """TOML's own lists are taken too: [1, 2] and [[6, 16], [12, 32]]."""
     items = value if isinstance(value, list) else [value]
     return ", ".join("-".join(map(str, i)) if isinstance(i, list) else str(i) for i in items)
 
 
-def _checked_numbers(value: Any) -> str:
-    numbers_in(text := _as_text(value))
-    return text if _items(text) else ""
+def _readable_by(parse: Callable[[str], list[Any]]) -> BeforeValidator:
+    return BeforeValidator(lambda value: _as_text(value) if parse(_as_text(value)) else "")
 
 
-def _checked_bands(value: Any) -> str:
-    bands_in(text := _as_text(value))
-    return text if _items(text) else ""
-
-
-NumberList = Annotated[str, BeforeValidator(_checked_numbers)]
-BandList = Annotated[str, BeforeValidator(_checked_bands)]
+NumberList = Annotated[str, _readable_by(numbers_in)]
+BandList = Annotated[str, _readable_by(bands_in)]
+AngleList = Annotated[str, _readable_by(angles_in)]

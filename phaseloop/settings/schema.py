@@ -7,7 +7,7 @@ from typing import Any, Literal
 from oscilltrack import Band
 from oscilltrack.kernels.guard import MAX_RATE_HZ
 from phaseloop.settings.fields import Section, declarations, setting
-from phaseloop.settings.lists import MAX_CHANNELS, BandList, NumberList
+from phaseloop.settings.lists import MAX_CHANNELS, AngleList, BandList, NumberList
 
 FORMAT_VERSION = 1
 MAX_LINE = 32
@@ -286,12 +286,16 @@ class Stimulation(Section):
     max_expected_error_deg: float = setting(
         90.0, "Skip pulses whose phase is less certain than this. 90: skip none.", 1, 90, rare=True
     )
-    line: int = setting(1, "The TTL line that drives the stimulator.", 1, MAX_LINE)
+    line: int = setting(1, "The TTL line that drives the stimulator.", 1, MAX_LINE, effect="disarm")
     pulse_width_ms: float = setting(
         0.2, "Length of the stimulus; its middle is aimed at the target.", 0, 100, rare=True
     )
     ttl_ms: float = setting(
-        1.0, "The line stays high at least this long, and at least one block.", 0.1, 100, rare=True
+        1.0,
+        "The output stays high this long; in block_edge, at least one block.",
+        0.1,
+        100,
+        rare=True,
     )
     min_interval_ms: float = setting(20.0, "Shortest time between two pulses.", 2, 3_600_000)
     max_rate_hz: float = setting(50.0, "Most pulses in any second.", 0.001, MAX_RATE_HZ)
@@ -301,12 +305,41 @@ class Stimulation(Section):
 class Output(Section):
     """How a pulse gets from the plugin to the subject."""
 
-    mode: Literal["block_edge"] = setting(
-        "block_edge", "block_edge: a TTL event at the end of a block.", effect="reload"
+    mode: Literal["block_edge", "timed"] = setting(
+        "block_edge",
+        "block_edge: a TTL event at the end of a block. timed: a serial device, between blocks.",
+        effect="disarm",
+    )
+    device: Literal["none", "arduino", "pulse_pal", "stimjim", "trigger_box"] = setting(
+        "none", "timed: the device. none: markers only, as a dry run.", effect="disarm"
+    )
+    port: str = setting("", "timed: its serial port, like COM3 or /dev/ttyACM0.", effect="disarm")
+    device_output: int = setting(
+        1,
+        "The pin (Arduino, from 2), channel (Pulse Pal), train (Stimjim) or byte (trigger box).",
+        0,
+        255,
+        effect="disarm",
+    )
+    baud: int = setting(
+        115_200, "trigger_box: the port's speed.", 300, 12_000_000, effect="disarm", rare=True
+    )
+    marker_line: int = setting(
+        5,
+        "timed: the TTL line that marks pulses in the recording. Connect nothing to it.",
+        1,
+        MAX_LINE,
+        rare=True,
+    )
+    max_late_ms: float = setting(
+        2.0, "timed: a pulse later than this is dropped.", 0.1, 20, rare=True
     )
     latency_ms: float = setting(5.0, "From the newest sample to the pulse, at best.", 0, 150)
     tolerance_deg: float = setting(
-        30.0, "block_edge: fire when the forecast is this near the target.", 1, 180
+        30.0,
+        "block_edge: fire when the forecast is this near the target. timed: or this far past it.",
+        1,
+        180,
     )
     jitter_ms: float = setting(
         2.0,
@@ -329,6 +362,103 @@ class Output(Section):
     )
 
 
+class Loopback(Section):
+    """The output wired back to an input, to measure and watch the latency."""
+
+    line: int = setting(0, "The digital input it comes back on. 0: none.", 0, MAX_LINE)
+    channel: int = setting(0, "Or the analogue channel. 0: none.", 0, MAX_CHANNELS)
+    threshold: float = setting(
+        1.0,
+        "channel: a pulse rises over this, in the channel's unit (V on an ADC input).",
+        1e-6,
+        1e9,
+        rare=True,
+    )
+    max_drift_ms: float = setting(
+        2.0, "Warn when pulses land this far from where they should.", 0.1, 100, rare=True
+    )
+    max_missing: int = setting(
+        10,
+        "Disarm when this many pulses in a row do not come back. 0: only warn.",
+        0,
+        10_000,
+        rare=True,
+    )
+
+
+class Control(Section):
+    """Incoming TTL lines: the TTL Toggle Panel, a foot switch, a behaviour rig. 0 is none."""
+
+    arm_line: int = setting(0, "Rising arms. Without a disarm_line, falling disarms.", 0, MAX_LINE)
+    disarm_line: int = setting(0, "Rising disarms, and nothing arms while it is high.", 0, MAX_LINE)
+    recalibrate_line: int = setting(0, "Rising takes a new baseline.", 0, MAX_LINE)
+    preset_lines: NumberList = setting("", 'Lines that each choose a target phase, like "9-12".')
+    preset_phases_deg: AngleList = setting("", 'Their phases, like "0, 90, 180, 270".')
+
+
+class Protocol(Section):
+    """On- and off-epochs (McNamara 2022). A protocol starts on arming, and ends disarmed."""
+
+    kind: Literal["none", "on_off", "eight_phase", "random_phase", "playback"] = setting(
+        "none",
+        "on_off: the target phase. eight_phase: each 45° in random order, with triggers-only runs. "
+        "random_phase: a new target each cycle. playback: an earlier train, open loop.",
+        effect="disarm",
+    )
+    on_s: float = setting(20.0, "Length of an on-epoch.", 0.5, 3600, effect="disarm")
+    off_s: float = setting(5.0, "Length of an off-epoch.", 0.5, 3600, effect="disarm")
+    epochs: int = setting(11, "On-epochs in a stimulation run.", 1, 1000, effect="disarm")
+    baseline_epochs: int = setting(
+        5, "eight_phase: on-epochs in the triggers-only run after each.", 0, 1000, effect="disarm"
+    )
+    seed: int = setting(
+        1,
+        "The same seed gives the same order and random phases.",
+        0,
+        1_000_000_000,
+        effect="disarm",
+    )
+    playback_file: str = setting(
+        "",
+        "playback: a journal or pulses.csv. Empty: the last protocol since the plugin was loaded.",
+        effect="disarm",
+    )
+    refit: bool = setting(False, "Refit the forecast from the off-epochs.", rare=True)
+    epoch_line: int = setting(
+        6, "The TTL line that is high in on-epochs. 0: none.", 0, MAX_LINE, rare=True
+    )
+    trigger_line: int = setting(
+        7, "The TTL line of triggers-only runs. Connect nothing to it.", 1, MAX_LINE, rare=True
+    )
+
+
+class Bridge(Section):
+    """Messages and commands over ZMQ, for the editor and your own programs."""
+
+    events_port: int = setting(
+        0,
+        "The port of the events on this computer. 0: any free one.",
+        0,
+        65_535,
+        effect="reload",
+        rare=True,
+    )
+    share_port: int = setting(
+        0,
+        "Also offer events to other computers, unencrypted, on this port. 0: do not.",
+        0,
+        65_535,
+        effect="reload",
+        rare=True,
+    )
+    share_address: str = setting(
+        "0.0.0.0",
+        "The network address to share on. 0.0.0.0: all of this computer's.",
+        effect="reload",
+        rare=True,
+    )
+
+
 class Windows(Section):
     """The windows beside the GUI."""
 
@@ -344,6 +474,10 @@ class Settings(Section):
     bank: Bank = Bank()
     stimulation: Stimulation = Stimulation()
     output: Output = Output()
+    loopback: Loopback = Loopback()
+    control: Control = Control()
+    protocol: Protocol = Protocol()
+    bridge: Bridge = Bridge()
     windows: Windows = Windows()
 
     def value(self, key: str) -> Any:

@@ -12,7 +12,8 @@ from pydantic import ValidationError
 
 from phaseloop.errors import UserError
 from phaseloop.settings.fields import sections
-from phaseloop.settings.schema import DECLARATIONS, FORMAT_VERSION, Settings
+from phaseloop.settings.lists import angles_in, numbers_in
+from phaseloop.settings.schema import DECLARATIONS, FORMAT_VERSION, MAX_LINE, Settings
 
 
 class SettingsError(UserError):
@@ -129,3 +130,11 @@ def _contradictions(settings: Settings) -> Iterator[str]:
             f"{stated(settings, 'input.reference_channel')}: that is input.channel itself. "
             "Choose another channel, or 0 for none."
         )
+    lines, phases = numbers_in(settings.control.preset_lines), settings.control.preset_phases_deg
+    if max(lines, default=0) > MAX_LINE or len(lines) > len(angles_in(phases)):
+        yield (
+            f"{stated(settings, 'control.preset_lines')}: give lines up to {MAX_LINE}, and first a "
+            "phase for each in control.preset_phases_deg."
+        )
+    if settings.loopback.line and settings.loopback.channel:
+        yield f"{stated(settings, 'loopback.channel')}: loopback.line is set too. Make one 0."

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from oscilltrack.kernels.compiled import Array
 from phaseloop.engine import Engine
+from phaseloop.node.kernels.records import DEADLINES
+from phaseloop.node.kernels.timed import LEAD_S
+from phaseloop.node.realtime import Node
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.settings import Settings
 from phaseloop.simulation.brain import SimulatedBrain
 
-_CHANNELS = 4
+CHANNELS = 4
+_ECHO_S = 0.001
+_PULSES_IN_FLIGHT = 32
 
 
 @dataclass(frozen=True)
@@ -24,17 +30,65 @@ class Timing:
     jitter_ms: float = 1.0
     drift_ppm: float = 100.0
     seed: int = 0
+    latency_ms: float | None = None
+    """The true one; by default what the settings say."""
+
+
+class Wires:
+    """Carries a node's pulses to a brain, and back to the last channel as a 5 V loopback.
+
+    `landings_s` holds when each pulse truly landed, on the brain's clock.
+    """
+
+    def __init__(self, node: Node, brain: SimulatedBrain, latency_s: float) -> None:
+        self._node, self._brain, self._latency_s = node, brain, latency_s
+        self.landings_s: list[float] = []
+        self._handled = 0
+
+    def _land(self, left_s: float) -> None:
+        self.landings_s.append(left_s + self._latency_s)
+        self._brain.stimulate(self.landings_s[-1])
+
+    def take_edges(self, edges: Iterable[tuple[int, bool]], now_s: float) -> None:
+        """An output plugin on the stimulation line. Lines count from 1."""
+        if (self._node.memory.parameters["stimulation"]["line"][0] + 1, True) in edges:
+            self._land(now_s)
+
+    def fire_due(self, clock_s: float, now_s: float) -> None:
+        """A perfect pulser, just before a block. `clock_s` is `now_s` on the node's clock."""
+        plan = self._node.memory.plan[0]
+        for number in range(max(self._handled, plan["standing"]) + 1, plan["last"] + 1):
+            ahead_s = plan["deadlines_s"][number % DEADLINES] - clock_s
+            if ahead_s <= LEAD_S:
+                self._handled = number
+                self._land(now_s + ahead_s)
+
+    def read(self, count: int) -> Array:
+        setup, brain = self._node.setup, self._brain
+        block = np.zeros((setup.channels, count), np.float32)
+        times_s = (brain.samples + np.arange(count)) / brain.rate_hz
+        for landing_s in self.landings_s[-_PULSES_IN_FLIGHT:]:
+            if landing_s + _ECHO_S > times_s[0]:
+                block[-1, (times_s >= landing_s) & (times_s < landing_s + _ECHO_S)] = 5
+        block[setup.settings.input.channel - 1] = brain.read(count)
+        return block
 
 
 class SimulatedRig:
-    """`landings_s` holds when each pulse truly landed, on the brain's clock."""
+    """Faster than real time, through the engine."""
 
     def __init__(self, engine: Engine, brain: SimulatedBrain, timing: Timing | None = None) -> None:
         self.engine, self.brain, self.timing = engine, brain, timing or Timing()
-        self.landings_s: list[float] = []
+        stated_ms = engine.setup.settings.output.latency_ms
+        latency_ms = stated_ms if self.timing.latency_ms is None else self.timing.latency_ms
+        self.wires = Wires(engine.node, brain, latency_ms / 1000)
         self._random = np.random.default_rng(self.timing.seed)
         self._callbacks = 0
         self.now_s = 0.0
+
+    @property
+    def landings_s(self) -> list[float]:
+        return self.wires.landings_s
 
     def run(self, seconds: float, progress: Callable[[float], None] | None = None) -> None:
         end_s = self.now_s + seconds
@@ -44,7 +98,7 @@ class SimulatedRig:
                 progress(min(1 - (end_s - self.now_s) / seconds, 1))
 
     def _callback(self) -> None:
-        timing, brain, settings = self.timing, self.brain, self.engine.setup.settings
+        timing, brain, engine = self.timing, self.brain, self.engine
         self._callbacks += 1
         late_ms = self._random.exponential(timing.jitter_ms)
         self.now_s = max(self.now_s, (self._callbacks * timing.block_ms + late_ms) / 1000)
@@ -52,16 +106,15 @@ class SimulatedRig:
         count = (int(self.now_s * brain.rate_hz) + 1) // packet * packet - brain.samples
         if count <= 0:
             return
-        block = np.zeros((self.engine.setup.channels, count), np.float32)
-        block[settings.input.channel - 1] = brain.read(count)
-        edges = self.engine.process(block, self.now_s * (1 + timing.drift_ppm / 1e6))
-        if (settings.stimulation.line, True) in edges:
-            self.landings_s.append(self.now_s + settings.output.latency_ms / 1000)
-            brain.stimulate(self.landings_s[-1])
+        clock_s = arrival_s = self.now_s * (1 + timing.drift_ppm / 1e6)
+        if engine.setup.settings.output.clock == "samples":
+            clock_s = (brain.samples + count - 1) / brain.rate_hz
+        self.wires.fire_due(clock_s, self.now_s)
+        self.wires.take_edges(engine.process(self.wires.read(count), arrival_s), self.now_s)
 
 
 def simulated_rig(settings: Settings, seed: int = 0, timing: Timing | None = None) -> SimulatedRig:
     """`closed_loop.py` on a brain whose rhythm is at the centre of the band."""
     brain = SimulatedBrain(frequency_hz=settings.phase.center_hz, seed=seed)
-    setup = Setup(ROLES["closed_loop"], _CHANNELS, brain.rate_hz, settings).check("Settings")
+    setup = Setup(ROLES["closed_loop"], CHANNELS, brain.rate_hz, settings).check("Settings")
     return SimulatedRig(Engine(setup), brain, timing or Timing(seed=seed))

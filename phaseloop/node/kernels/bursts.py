@@ -89,7 +89,7 @@ def end_burst(memory: Memory, sample: int, void: bool) -> None:
     state.active = False
     state.brief = not void and (state.brief or state.onset >= run.block_start)
     if void:
-        state.onsets_read = state.onsets_written
+        state.onsets_void = state.onsets_written
     if wanted.reported:
         values = (
             float(state.onset),
@@ -98,6 +98,7 @@ def end_burst(memory: Memory, sample: int, void: bool) -> None:
             np.float64(peak.threshold),
             float(memory.tiles[1 + peak.channel // LANES].wiring.channel[peak.channel % LANES]),
             float(peak.band),
+            0.0,
         )
         emit_values(memory, Event.BURST.value, int(void), sample, values)
     peak.ratio = 0

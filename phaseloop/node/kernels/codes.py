@@ -32,6 +32,9 @@ class Reason(IntEnum):
     LINE_BUSY = 20
     TOO_FAR_AHEAD = 21
     NO_BURST = 22
+    OFF_EPOCH = 23
+    OUTPUT_DOWN = 24
+    STARTING = 25
 
 
 class Event(IntEnum):
@@ -47,6 +50,9 @@ class Event(IntEnum):
     FOREIGN_EDGE = 8
     BURST_ONSET = 9
     BURST = 10
+    TRIGGER = 11
+    ECHO = 12
+    PRESET = 13
 
 
 class Command(IntEnum):
@@ -70,6 +76,7 @@ class Trigger(IntEnum):
     PHASE_CHANNEL = 3
     BURST_ONSET = 4
     BURST_TRAIN = 5
+    SCHEDULE = 6
 
 
 class Gate(IntEnum):
@@ -77,3 +84,13 @@ class Gate(IntEnum):
     AMPLITUDE = 1
     TTL = 2
     BURST = 3
+
+
+class Delivery(IntEnum):
+    """From the pulser to the helper: what became of a planned pulse."""
+
+    DELIVERED = 0
+    LATE = 1
+    DISARMED = 2
+    TOO_SOON = 3
+    DEVICE_FAILED = 4

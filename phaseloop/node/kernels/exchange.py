@@ -10,9 +10,9 @@ from numba.extending import intrinsic
 from oscilltrack.kernels.compiled import Array
 from phaseloop.node.kernels import entry_kernel, kernel
 from phaseloop.node.kernels.codes import Event
-from phaseloop.node.kernels.records import Memory
+from phaseloop.node.kernels.records import EVENT_VALUES, Memory
 
-NO_VALUES = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+NO_VALUES = (0.0,) * EVENT_VALUES
 
 
 @intrinsic

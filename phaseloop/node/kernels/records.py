@@ -16,7 +16,11 @@ from oscilltrack.kernels.oscillator import OSCILLATOR, TUNING
 from oscilltrack.kernels.trigger import PHASE_TRIGGER
 
 LINES = 32
-EVENT_VALUES = 6
+EVENT_VALUES = 7
+ECHOES = 32
+REQUESTS = 32
+SCHEDULE = 1024
+DEADLINES = 256
 VETO_LANE = 1
 ONSETS = 64
 PAST_ESTIMATES = 2048
@@ -66,7 +70,23 @@ STIMULATION = record(
     hold_before_s="f8",
     hold_after_s="f8",
     limits=LIMITS,
+    timed="?",
+    needs_pulser="?",
+    marker_line="i8",
+    max_late_s="f8",
+    # the protocol's present or coming on-epoch
+    on_from_s="f8",
+    on_until_s="f8",
+    epoch_bit="i8",
+    withheld="?",  # triggers go to a line of their own, never to the stimulator
+    withheld_line="i8",
+    testing="?",
+    random_seed="i8",
+    scheduled="i8",
+    schedule_s=("f8", SCHEDULE),
 )
+CONTROL = record(arm_bit="i8", disarm_bit="i8", recalibrate_bit="i8", preset_bits="i8")
+LOOPBACK = record(line_bit="i8", row="i8", threshold="f8")
 PARAMETERS = record(
     arm_on_start="?",
     wiring_serial="i8",  # changes when the baseline no longer describes the input
@@ -76,6 +96,8 @@ PARAMETERS = record(
     max_age_s="f8",
     recovery_s="f8",
     screen=SCREEN,
+    control=CONTROL,
+    loopback=LOOPBACK,
     tracking=TRACKING,
     stimulation=STIMULATION,
     design_serial="i8",  # changes with the filters, whose state is then no use
@@ -93,6 +115,12 @@ HEADER = record(
     parameter_version="i8",  # odd while it writes
     commands_written="i8",
     events_read="i8",
+    disarms="i8",  # a plan made before the latest is void at once
+    pulser_wanted="i8",  # the serial of the pulser that may run
+    # the pulser
+    pulser_s="f8",
+    deliveries_written="i8",
+    pulser_message=("u1", 512),  # why it ended
     # the kernel
     events_written="i8",
     frames_written="i8",
@@ -120,6 +148,19 @@ FRAME = record(
     veto="f4",
 )
 COMMAND = record(kind="i8", serial="i8")
+# Pulses are numbered from 1 in each acquisition. Those up to `standing` will not change.
+PLAN = record(
+    version="i8",  # odd while the kernel writes
+    acquisition="i8",
+    disarms="i8",
+    standing="i8",
+    last="i8",
+    min_interval_s="f8",
+    high_s="f8",
+    max_late_s="f8",
+    deadlines_s=("f8", DEADLINES),
+)
+DELIVERY = record(number="i8", outcome="i8", late_s="f8")
 
 # ---- Private to the node.
 
@@ -132,7 +173,32 @@ TIMING = record(
     age_s="f8",
     stale_until_s="f8",
 )
-INCOMING = record(high="i8", rose="i8", fell="i8")  # one bit for each line
+INCOMING = record(
+    high="i8",  # one bit for each line
+    rose="i8",
+    fell="i8",
+    first_number="i8",  # the GUI's sample numbers of this block's edges
+    last_number="i8",
+    offset_known="?",
+    offset_low="i8",
+    offset_high="i8",
+    echo_high="?",
+    echoes="i8",
+    echo_numbers=("i8", ECHOES),
+)
+# How far the triggers have got.
+CURSOR = record(phase=PHASE_TRIGGER, onsets="i8", last_s="f8")
+REQUEST = record(
+    landing_s="f8",
+    leaving_s="f8",  # on the guard's clock
+    target_deg="f8",
+    phase_deg="f8",
+    amplitude="f8",
+    error_deg="f8",
+    reason="i8",
+    withheld="?",
+    cursor=CURSOR,  # just after it
+)
 TRACKER = record(
     frame_sample="i8",
     present="c16",
@@ -151,7 +217,7 @@ BURST_STATE = record(
     onset="i8",
     onsets=("i8", ONSETS),
     onsets_written="i8",
-    onsets_read="i8",
+    onsets_void="i8",  # those before this ask for no pulse
     veto_power="f8",
     veto_level="f8",
     veto_left="i8",  # frames
@@ -159,16 +225,21 @@ BURST_STATE = record(
 )
 STIMULATOR = record(
     guard=GUARD,
-    trigger=PHASE_TRIGGER,
+    cursor=CURSOR,
+    pulses="i8",
+    planned="i8",
+    markers="i8",
+    marker_line="i8",
     high_line="i8",  # as a bit; 0 when low
     raised_s="f8",
     channel_phase_deg="f8",
-    train_due_s="f8",
     warned="?",
 )
 # Zeroed at each start of acquisition.
 RUN = record(
     block_start="i8",
+    first_epoch="i8",
+    disarms_seen="i8",
     reason="i8",
     decimator=DECIMATOR,
     timing=TIMING,
@@ -183,6 +254,7 @@ NODE = record(
     parameter_version="i8",
     commands_read="i8",
     lines_high="i8",
+    echo_bit="i8",
     run=RUN,
 )
 
@@ -198,6 +270,7 @@ class Memory(NamedTuple):
     tallies: Array  # one for each frame of a chunk
     histories: Array
     edges: Array  # 2 × line + state, for `add_python_event`
+    requests: Array
     parameters: Array
     wirings: Array
     filters: Array
@@ -212,3 +285,5 @@ class Memory(NamedTuple):
     levels: Array
     level_samples: Array
     commands: Array
+    plan: Array
+    deliveries: Array

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import chunk_stop, decimate, screen
 from oscilltrack.kernels.guard import standing_verdict
-from phaseloop.node.kernels import entry_kernel, kernel
+from phaseloop.node.kernels import entry_kernel, kernel, timed
+from phaseloop.node.kernels.block_edge import fire_at_edge
 from phaseloop.node.kernels.bursts import decide, end_burst, measure_tiles, open_frame
 from phaseloop.node.kernels.codes import Event, Reason, Trigger
 from phaseloop.node.kernels.control import take_control
 from phaseloop.node.kernels.exchange import emit, fence
-from phaseloop.node.kernels.records import LINES, Memory
-from phaseloop.node.kernels.stimulation import read_phase_channel, stimulate
-from phaseloop.node.kernels.timing import is_stale, note_arrival
+from phaseloop.node.kernels.faults import node_fault, stimulation_fault
+from phaseloop.node.kernels.lines import set_lines
+from phaseloop.node.kernels.loopback import listen
+from phaseloop.node.kernels.records import Memory
+from phaseloop.node.kernels.timing import note_arrival
 from phaseloop.node.kernels.tracking import track, write_channels
-
-HELPER_TIMEOUT_S = 0.75
 
 
 @kernel
@@ -54,54 +53,22 @@ def _analyse(memory: Memory, data: Array) -> None:
 
 
 @kernel
-def _node_fault(memory: Memory) -> int:
-    """What keeps every line low."""
-    run, parameters, header = memory.node[0].run, memory.parameters[0], memory.header[0]
-    unread = header.events_written - header.events_read
-    silent_s = run.timing.arrival_s - header.heartbeat_s
-    if header.closed or not silent_s <= HELPER_TIMEOUT_S or unread > memory.events.size // 2:
-        return Reason.HELPER_DEAD.value
-    if parameters.objection:
-        return parameters.objection
-    return Reason.STALE.value if is_stale(run.timing, parameters) else Reason.READY.value
-
-
-@kernel
-def _phase_fault(memory: Memory, data: Array) -> int:
-    """What keeps the phase from being trusted."""
-    run, parameters, header = memory.node[0].run, memory.parameters[0], memory.header[0]
-    followed, wanted = memory.tiles[0], parameters.stimulation
-    if followed.fault[0]:
-        return int(followed.fault[0])
-    for tap in range(run.decimator.width):  # the newest samples are not in a frame yet
-        if not math.isfinite(followed.tail[0, tap]):
-            return Reason.NOT_FINITE.value
-    if parameters.calibrated_epoch != header.epoch:
-        return Reason.CALIBRATING.value
-    from_channel = wanted.trigger == Trigger.PHASE_CHANNEL.value
-    if from_channel and not read_phase_channel(run.stimulator, data[wanted.phase_row]):
-        return Reason.NO_PHASE.value
-    return Reason.READY.value
-
-
-@kernel
-def _set_reason(memory: Memory, reason: int) -> None:
-    run = memory.node[0].run
-    if reason != run.reason or run.timing.blocks == 1:
+def _stimulate(memory: Memory, reason: int, starting: bool) -> None:
+    run, wanted = memory.node[0].run, memory.parameters[0].stimulation
+    stimulator = run.stimulator
+    if reason != run.reason or starting:
         run.reason = reason
         emit(memory, Event.STATE.value, reason)
-
-
-@kernel
-def _set_lines(memory: Memory, high: int) -> int:
-    """List the edges that lead to the lines in `high`, and return their number."""
-    node, count = memory.node[0], 0
-    for line in range(LINES):
-        if (high ^ node.lines_high) >> line & 1:
-            memory.edges[count] = 2 * line + (high >> line & 1)
-            count += 1
-    node.lines_high = high
-    return count
+    line_busy = stimulator.high_line != 0
+    if reason or run.timing.now_s - stimulator.raised_s >= wanted.ttl_s:
+        stimulator.high_line = 0
+    if wanted.trigger != Trigger.NONE.value and reason != Reason.CHANNELS_CHANGED.value:
+        # A tracker that feeds stim_output leaves the timing to it.
+        if wanted.timed and not memory.header[0].relayed:
+            timed.plan(memory)
+        else:
+            fire_at_edge(memory, line_busy)
+    timed.publish_plan(memory)
 
 
 @entry_kernel
@@ -114,35 +81,38 @@ def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
         return 0
     node, parameters, header = memory.node[0], memory.parameters[0], memory.header[0]
     run, wanted = node.run, parameters.stimulation
-    run.block_start = run.decimator.samples
-    take_control(memory)
-    span_s = data.shape[1] / node.rate_hz
-    newest_s = (run.block_start + data.shape[1] - 1) / node.rate_hz
-    note_arrival(run.timing, parameters, arrival_s, newest_s, span_s)
+    run.block_start, starting = run.decimator.samples, run.timing.blocks == 0
+    newest = run.block_start + data.shape[1] - 1
+    newest_s = newest / node.rate_hz
+    take_control(memory, starting)
+    note_arrival(run.timing, parameters, arrival_s, newest_s, data.shape[1] / node.rate_hz)
+    timed.settle(memory, newest)
 
-    burst_line = 0
-    run.bursts.brief = False
-
+    high, run.bursts.brief = np.int64(0), False
     # The GUI does not make a new plugin when a node upstream adds or drops channels.
     if data.shape[0] != node.channels:
         run.decimator.samples += data.shape[1]
-        run.stimulator.high_line = 0
+        fault = Reason.CHANNELS_CHANGED.value
         if run.bursts.active:
-            end_burst(memory, run.block_start, True)
-        _set_reason(memory, Reason.CHANNELS_CHANGED.value)
+            end_burst(memory, run.block_start, run.bursts.active)
     else:
+        listen(memory, data)
         _analyse(memory, data)
-        fault = _node_fault(memory)
+        fault = node_fault(memory)
         if not fault and (run.bursts.active or run.bursts.brief):
-            burst_line = parameters.bursts.line_bit
-        fault = fault or _phase_fault(memory, data)
-        _set_reason(memory, fault or standing_verdict(run.stimulator.guard, wanted.limits))
-        if wanted.trigger != Trigger.NONE.value:
-            stimulate(memory)
+            high |= parameters.bursts.line_bit
+        if (
+            not fault
+            and run.stimulator.guard.armed
+            and wanted.on_from_s <= newest_s < wanted.on_until_s
+        ):
+            high |= wanted.epoch_bit
+        fault = fault or stimulation_fault(memory, data)
+    _stimulate(memory, fault or standing_verdict(run.stimulator.guard, wanted.limits), starting)
 
-    run.incoming.rose = run.incoming.fell = 0
+    run.incoming.rose = run.incoming.fell = run.incoming.echoes = 0
     header.samples, header.arrival_s, header.spent_s = run.decimator.samples, arrival_s, spent_s
     header.block_s, header.age_s = run.timing.block_s, run.timing.age_s
-    header.armed, header.pulses = run.stimulator.guard.armed, run.stimulator.guard.count
+    header.armed, header.pulses = run.stimulator.guard.armed, run.stimulator.pulses
     header.reason = run.reason
-    return _set_lines(memory, run.stimulator.high_line | burst_line)
+    return set_lines(memory, high | run.stimulator.high_line)

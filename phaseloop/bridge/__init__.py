@@ -1,0 +1,1 @@
+"""Messages and commands over ZMQ. See docs/messages.md."""

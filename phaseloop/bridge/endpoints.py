@@ -1,0 +1,84 @@
+"""How a client finds a rig's nodes: each helper leaves a small file in the rig's working folder."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import psutil
+
+from phaseloop.bridge.messages import VERSION
+from phaseloop.folders import RigFolder
+from phaseloop.processes import Watch
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    role: str
+    session: str
+    pid: int
+    started: float
+    events: str
+    commands: str
+    token_file: str
+    version: int = VERSION
+
+    def path(self, rig: RigFolder) -> Path:
+        return rig.working / f"{self.role}-{self.session}.json"
+
+    def announce(self, rig: RigFolder, token: str) -> None:
+        Path(self.token_file).parent.mkdir(parents=True, exist_ok=True)
+        with open(
+            os.open(self.token_file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w"
+        ) as file:
+            file.write(token)
+        draft = self.path(rig).with_suffix(".tmp")
+        draft.write_text(json.dumps(asdict(self), indent=1))
+        draft.replace(self.path(rig))
+
+    def withdraw(self, rig: RigFolder) -> None:
+        for path in (self.path(rig), token_path(rig, self.session)):
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+    def alive(self) -> bool:
+        """The start time tells a helper from a later process that was given its id."""
+        with contextlib.suppress(psutil.Error):
+            return (
+                abs(psutil.Process(self.pid).create_time() - self.started) < 5
+                and Watch(self.pid).alive()
+            )
+        return False
+
+
+def token_path(rig: RigFolder, session: str) -> Path:
+    """On Windows a file takes its folder's permissions, so the token goes into the user's own."""
+    folder = rig.working
+    if sys.platform == "win32":
+        folder = Path(os.environ.get("LOCALAPPDATA") or Path.home(), "phaseloop")
+    return folder / Path(f"{session}.token").name
+
+
+def _announced(rig: RigFolder) -> list[Endpoint]:
+    found = []
+    for path in sorted(rig.working.glob("*.json")):
+        with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
+            fields = json.loads(path.read_bytes())
+            endpoint = Endpoint(**{name: fields[name] for name in Endpoint.__dataclass_fields__})
+            found += [endpoint] if endpoint.path(rig) == path else []
+    return found
+
+
+def live_endpoints(rig: RigFolder) -> list[Endpoint]:
+    return [endpoint for endpoint in _announced(rig) if endpoint.alive()]
+
+
+def sweep(rig: RigFolder) -> None:
+    """Remove what crashed helpers left."""
+    for endpoint in _announced(rig):
+        if not endpoint.alive():
+            endpoint.withdraw(rig)

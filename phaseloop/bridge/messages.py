@@ -1,0 +1,47 @@
+"""What both ends of the bridge agree on."""
+
+from __future__ import annotations
+
+import json
+from typing import Any, TypedDict
+
+VERSION = 1
+MAX_REQUEST_BYTES = 65_536
+LOOPBACK = "127.0.0.1"
+
+Message = dict[str, Any]
+
+
+class Status(TypedDict):
+    """`why` says in words what `reason` names: why there are no pulses, or that there are."""
+
+    role: str
+    acquiring: bool
+    armed: bool
+    reason: str
+    why: str
+    seconds: float
+    pulses: int
+    pulses_per_s: float
+    dropped: int
+    bursts: int
+    block_ms: float
+    block_time_us: float
+    age_ms: float
+    calibration: Message | None
+    threshold: float | None
+    protocol: Message | None
+    testing: bool
+    loopback: Message
+    output: str
+    settings_revision: int
+    notices: list[str]
+
+
+def parse(raw: bytes) -> Message | None:
+    """A JSON object, or None for anything else."""
+    try:
+        message = json.loads(raw)
+    except (ValueError, RecursionError):
+        return None
+    return message if isinstance(message, dict) else None

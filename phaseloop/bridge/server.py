@@ -1,0 +1,103 @@
+"""The helper's sockets."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import time
+
+import psutil
+import zmq
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.bridge import endpoints
+from phaseloop.bridge.commands import Commands
+from phaseloop.bridge.messages import LOOPBACK, MAX_REQUEST_BYTES
+from phaseloop.bridge.publisher import Publisher
+from phaseloop.folders import RigFolder
+from phaseloop.helper.status import StatusBoard
+from phaseloop.helper.supervisor import Supervisor
+from phaseloop.journal import to_json
+
+_STATUS_S = 0.1
+_REQUESTS_S = 0.005
+_QUEUE = 100
+_MAX_ENVELOPE = 4
+
+
+class Bridge:
+    def __init__(self, supervisor: Supervisor, board: StatusBoard, rig: RigFolder) -> None:
+        self._supervisor, self._board, self._rig = supervisor, board, rig
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        session, token = secrets.token_hex(6), secrets.token_urlsafe(32)
+        self._commands = Commands(supervisor, board, token)
+        self._router = self._context.socket(zmq.ROUTER)
+        self._router.maxmsgsize, self._router.linger = MAX_REQUEST_BYTES, 100
+        self._router.sndhwm = self._router.rcvhwm = _QUEUE
+        self._router.bind(f"tcp://{LOOPBACK}:*")
+        self._publisher, self._status_s = Publisher(self._context, session), 0.0
+        self._endpoint = endpoints.Endpoint(
+            role=supervisor.setup.role.name,
+            session=session,
+            pid=os.getpid(),
+            started=psutil.Process().create_time(),
+            events=self._open_events(),
+            commands=self._router.getsockopt_string(zmq.LAST_ENDPOINT),
+            token_file=str(endpoints.token_path(rig, session)),
+        )
+        endpoints.sweep(rig)
+        self._endpoint.announce(rig, token)
+        supervisor.listeners.append(self._publisher.send)
+        supervisor.frame_listeners.append(self._send_frames)
+        supervisor.level_listeners.append(self._send_power)
+
+    def _open_events(self) -> str:
+        wanted = self._supervisor.setup.settings.bridge
+        try:
+            if wanted.share_port:
+                self._publisher.share(wanted.share_address, wanted.share_port)
+        except zmq.ZMQError as error:
+            self._supervisor.standing_warnings.append(
+                f"Events are not shared: {error}. Change bridge.share_port or bridge.share_address."
+            )
+        try:
+            return self._publisher.open(wanted.events_port)
+        except zmq.ZMQError as error:
+            address = self._publisher.open(0)
+            self._supervisor.standing_warnings.append(
+                f"Events are on {address}: {error}. Change bridge.events_port."
+            )
+            return address
+
+    def _send_frames(self, frames: Array) -> None:
+        self._publisher.send_frames(frames, float(self._supervisor.link.header["arrival_s"]))
+
+    def _send_power(self, samples: Array, levels: Array) -> None:
+        if thresholds := self._supervisor.calibrator.thresholds:
+            self._publisher.send_power(samples, levels, thresholds.fit.thresholds)
+
+    def service(self, now_s: float) -> None:
+        """Takes requests for a few milliseconds at most, so a flood cannot stall the helper."""
+        self._commands.answer_what_is_done(now_s)
+        until_s = time.perf_counter() + _REQUESTS_S
+        while time.perf_counter() < until_s and self._router.poll(0):
+            *envelope, raw = self._router.recv_multipart()
+            if len(envelope) <= _MAX_ENVELOPE:
+                self._commands.take(envelope, raw, now_s)
+        for envelope, reply in self._commands.outbox:
+            self._router.send_multipart([*envelope, to_json(reply)], zmq.NOBLOCK)
+        self._commands.outbox.clear()
+        if now_s >= self._status_s:
+            self._status_s = now_s + _STATUS_S
+            sample = int(self._supervisor.link.header["samples"])
+            self._publisher.send({"type": "status", "sample": sample, **self._board.status(now_s)})
+
+    def wait(self, milliseconds: int) -> None:
+        """Sleep, unless a request comes."""
+        self._router.poll(milliseconds)
+
+    def close(self) -> None:
+        self._endpoint.withdraw(self._rig)
+        self._router.close()
+        self._publisher.close()
+        self._context.term()

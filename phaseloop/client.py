@@ -1,0 +1,212 @@
+"""Follow and control a running rig from Python.
+
+with Client("my-rig") as rig:
+    rig.set({"stimulation.target_phase_deg": 90})
+    rig.arm()
+    for event in rig.events("pulse"):
+        print(event.sample, event.fields["phase_deg"])
+"""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, cast
+
+import zmq
+
+from phaseloop.bridge.endpoints import Endpoint, live_endpoints
+from phaseloop.bridge.messages import MAX_REQUEST_BYTES, VERSION, Message, Status, parse
+from phaseloop.errors import UserError
+from phaseloop.folders import RigFolder
+from phaseloop.journal import to_json
+from phaseloop.settings import Settings, settings_path, validate
+
+__all__ = ["Client", "Event", "Reply", "Status", "Subscription", "find_rig"]
+
+_SILENCE_S = 1.0
+
+
+@dataclass(frozen=True)
+class Reply:
+    """`sample` is where the command took effect; None if no data flowed or nothing changed."""
+
+    sample: int | None
+    fields: Message = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Event:
+    """`missed` counts the messages of this type that were lost just before this one."""
+
+    type: str
+    sample: int
+    missed: int
+    fields: Message
+
+
+def find_rig(place: Path | str | None = None) -> RigFolder:
+    """From a settings file or its folder. By default PHASELOOP_CONFIG, else the working folder."""
+    if place is None:
+        return RigFolder(settings_path(Path()))
+    path = Path(place).resolve()
+    return RigFolder(path / "phaseloop.toml" if path.is_dir() else path)
+
+
+def _open_socket(kind: int) -> zmq.Socket[bytes]:
+    return zmq.Context.instance().socket(kind)
+
+
+class Subscription:
+    """Events of some types, or of all, from the moment it is made."""
+
+    def __init__(self, endpoint: Endpoint, types: tuple[str, ...]) -> None:
+        self._endpoint, self._types = endpoint, types
+        self._socket = _open_socket(zmq.SUB)
+        self._socket.linger = 0
+        for kind in types or ("",):
+            self._socket.subscribe(kind)
+        self._socket.connect(endpoint.events)
+        self._last: dict[str, int] = {}
+
+    def receive(self, timeout_s: float = 0.0) -> Event | None:
+        """The next event, or None if there is none in time."""
+        deadline_s = time.monotonic() + timeout_s
+        while self._socket.poll(round(1000 * max(deadline_s - time.monotonic(), 0))):
+            message = parse(self._socket.recv_multipart()[-1]) or {}
+            kind = message.get("type", "")
+            if message.get("session") == self._endpoint.session and kind in (self._types or [kind]):
+                missed = message["sequence"] - self._last.get(kind, message["sequence"] - 1) - 1
+                self._last[kind] = message["sequence"]
+                return Event(kind, message["sample"], missed, message)
+        return None
+
+    def __iter__(self) -> Iterator[Event]:
+        """Until the plugin is unloaded."""
+        while (event := self.receive(_SILENCE_S)) or self._endpoint.alive():
+            if event:
+                yield event
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class Client:
+    """One loaded plugin. Commands raise `UserError` when they are refused or get no answer.
+
+    `rig` is a settings file or its folder, or an `Endpoint`. `role` chooses among chained nodes.
+    """
+
+    def __init__(
+        self,
+        rig: Path | str | Endpoint | None = None,
+        role: str | None = None,
+        timeout_s: float = 5.0,
+    ) -> None:
+        if not isinstance(rig, Endpoint):
+            found = [own for own in self._endpoints(rig) if role in (None, own.role)]
+            if len(found) != 1:
+                raise UserError(
+                    f"{len(found)} such nodes are loaded. Name a role that one of them has."
+                )
+            rig = found[0]
+        self.endpoint, self._timeout_s, self._ids = rig, timeout_s, itertools.count(1)
+        try:
+            self._token = Path(rig.token_file).read_text()
+        except OSError:
+            raise UserError("Only the user who started the GUI may send commands.") from None
+        self._subscriptions: list[Subscription] = []
+        self._socket = _open_socket(zmq.DEALER)
+        self._socket.linger = 200
+        self._socket.connect(rig.commands)
+
+    @staticmethod
+    def _endpoints(place: Path | str | None) -> list[Endpoint]:
+        rig = find_rig(place)
+        if found := live_endpoints(rig):
+            return found
+        raise UserError(
+            f"No plugin is running with {rig.config}. Load the signal chain in the GUI, or name "
+            "the rig's folder."
+        )
+
+    @classmethod
+    def all(cls, rig: Path | str | None = None) -> list[Client]:
+        """One for each loaded node."""
+        return [cls(endpoint) for endpoint in cls._endpoints(rig)]
+
+    def status(self) -> Status:
+        return cast(Status, self.request("status").fields["status"])
+
+    def get(self) -> Settings:
+        """The settings in force."""
+        return validate(self.request("get").fields["settings"])
+
+    def set(self, changes: Mapping[str, Any]) -> Reply:
+        """Apply `{"section.key": value}` changes as one, and save them."""
+        return self.request("set", changes=dict(changes))
+
+    def arm(self) -> Reply:
+        return self.request("arm")
+
+    def disarm(self) -> Reply:
+        """Also stops a protocol or the latency test."""
+        return self.request("disarm")
+
+    def recalibrate(self) -> Reply:
+        return self.request("recalibrate")
+
+    def start_protocol(self, kind: str | None = None) -> Reply:
+        """It starts now if the rig is armed, else on arming."""
+        return self.request("start_protocol", kind=kind)
+
+    def measure_latency(self, *, confirm: bool) -> Reply:
+        """Send real test pulses. The result comes as a `latency` event."""
+        return self.request("measure_latency", confirm=confirm)
+
+    def events(self, *types: str) -> Subscription:
+        self._subscriptions.append(Subscription(self.endpoint, types))
+        return self._subscriptions[-1]
+
+    def send(self, command: str, **arguments: Any) -> int:
+        """Send without waiting, and return the `id` that the answer will carry."""
+        about = {"version": VERSION, "id": (identity := next(self._ids)), "token": self._token}
+        raw = to_json({**arguments, **about, "command": command})
+        if len(raw) > MAX_REQUEST_BYTES:
+            raise UserError(f"A command may take {MAX_REQUEST_BYTES} bytes. Send less at once.")
+        try:
+            self._socket.send(raw, zmq.NOBLOCK)
+        except zmq.Again:
+            raise UserError(
+                "The helper takes no commands. Stop acquisition and start it again."
+            ) from None
+        return identity
+
+    def answer(self, timeout_s: float = 0.0) -> Message | None:
+        """The next answer to any `send`, or None if there is none in time."""
+        return parse(self._socket.recv()) if self._socket.poll(round(1000 * timeout_s)) else None
+
+    def request(self, command: str, **arguments: Any) -> Reply:
+        identity, deadline_s = self.send(command, **arguments), time.monotonic() + self._timeout_s
+        while answer := self.answer(max(deadline_s - time.monotonic(), 0)):
+            if answer.get("id") == identity:
+                if not answer["ok"]:
+                    raise UserError(answer["error"])
+                return Reply(answer["sample"], answer)
+        raise UserError(
+            f"The helper did not answer `{command}`. Stop acquisition and start it again."
+        )
+
+    def close(self) -> None:
+        for subscription in self._subscriptions:
+            subscription.close()
+        self._socket.close()
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,166 @@
+"""Runs protocols and the latency test, and disarms when they end or pulses go missing."""
+
+from __future__ import annotations
+
+from collections import deque
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.errors import UserError
+from phaseloop.helper.loopback import LoopbackWatch
+from phaseloop.journal import Entry
+from phaseloop.node.kernels.codes import Reason
+from phaseloop.node.stimulation_parameters import EpochPlan
+from phaseloop.protocols import latency
+from phaseloop.protocols.runner import ProtocolRunner
+
+if TYPE_CHECKING:
+    from phaseloop.helper.supervisor import Supervisor
+
+_ARMING_PATIENCE_S = 2.0
+
+
+class Conductor:
+    def __init__(self, supervisor: Supervisor, folder: Path) -> None:
+        self._supervisor = supervisor
+        self.protocol = ProtocolRunner(folder, supervisor.report, self._rested)
+        self.loopback = LoopbackWatch(supervisor.report)
+        self._recent_frames: deque[Array] = deque()
+        self._armed = self._ending = False
+        self._test: EpochPlan | None = None
+        self._test_version: int | None = None
+
+    @property
+    def plan(self) -> EpochPlan | None:
+        return self._test or self.protocol.plan
+
+    @property
+    def testing(self) -> bool:
+        return self._test is not None
+
+    @property
+    def _looped_back(self) -> bool:
+        wanted = self._supervisor.setup.settings.loopback
+        return bool(wanted.line or wanted.channel) and not self._supervisor.link.header["relayed"]
+
+    @property
+    def _ready(self) -> bool:
+        return self._armed and self._supervisor.link.header["reason"] == Reason.READY
+
+    def note(self, entry: Entry) -> None:
+        self.protocol.note(entry)
+        if self._looped_back:
+            self.loopback.note(entry)
+        if entry["type"] == "start":
+            self.loopback.reset()
+            self._recent_frames.clear()
+        if entry["type"] in ("start", "armed"):
+            self._armed, self._ending = entry.get("armed", False), False
+            # A plan is given up only once the kernel is disarmed; pulses would run free otherwise.
+            if not self._armed:
+                self.protocol.stop()
+                self._fail_test("The latency test was stopped.")
+
+    def keep_frames(self, frames: Array) -> None:
+        setup = self._supervisor.setup
+        if setup.settings.protocol.refit and self.protocol.running:
+            self._recent_frames.append(frames)
+            oldest = frames["sample"][-1] - (setup.settings.protocol.off_s + 1) * setup.rate_hz
+            while self._recent_frames[0]["sample"][-1] < oldest:
+                self._recent_frames.popleft()
+
+    def service(self) -> None:
+        supervisor, now_s = self._supervisor, self._supervisor.now_s
+        settings = supervisor.setup.settings
+        if self._looped_back and not self.loopback.check(now_s, settings.loopback, self.testing):
+            supervisor.disarm()
+        if self._ending:
+            return
+        if self._test:
+            self._run_test(self._test, now_s)
+        elif self.protocol.running and not self.protocol.advance(now_s):
+            self._end()
+            self.protocol.stop("finished")
+        elif not self.protocol.running and supervisor.setup.runs_protocol and self._ready:
+            self._start_protocol(now_s)
+
+    def start_test(self) -> None:
+        supervisor, setup = self._supervisor, self._supervisor.setup
+        if setup.trigger == "none" or supervisor.link.header["relayed"]:
+            raise UserError(f"{setup.role.name}.py sends no pulses here. Load closed_loop.py.")
+        if not self._looped_back:
+            raise UserError(
+                "Wire the output back to an input, and set loopback.line or loopback.channel."
+            )
+        if self._armed or self._test:
+            raise UserError("Disarm first: the latency test sends pulses of its own.")
+        self.loopback.reset()
+        self._test = latency.test_plan(setup.settings, supervisor.now_s)
+        self._test_version = supervisor.publish()
+
+    def _end(self) -> None:
+        self._ending = True
+        self._supervisor.disarm()
+
+    def _start_protocol(self, now_s: float) -> None:
+        try:
+            self.protocol.start(self._supervisor.setup.settings, now_s)
+        except UserError as error:
+            self._supervisor.report({"type": "warning", "message": f"Disarmed. {error}"})
+            self._end()
+
+    def _rested(self, start_s: float, stop_s: float) -> None:
+        if self._recent_frames and self._supervisor.setup.settings.protocol.refit:
+            frames = np.concatenate(self._recent_frames)
+            times_s = frames["sample"] / self._supervisor.setup.rate_hz
+            frames = frames[(times_s >= start_s) & (times_s < stop_s)]
+            self._supervisor.calibrator.refresh(
+                np.where(frames["fault"] == 0, frames["clean"], np.nan)
+            )
+
+    def _run_test(self, test: EpochPlan, now_s: float) -> None:
+        supervisor = self._supervisor
+        # Armed only once the kernel has the test's schedule, or it would fire on the rhythm.
+        if self._test_version is not None and supervisor.adopted_version >= self._test_version:
+            self._test_version = None
+            supervisor.arm()
+        elif not self._armed and now_s > test.start_s + _ARMING_PATIENCE_S:
+            supervisor.disarm()
+            self._fail_test("The latency test could not arm. Is control.disarm_line high?")
+        elif now_s >= test.stop_s:
+            self._end()
+            self._finish_test()
+
+    def _finish_test(self) -> None:
+        supervisor, watch = self._supervisor, self.loopback
+        entry: Entry = {"type": "latency", "ok": False}
+        try:
+            errors_s = list(watch.errors_s)
+            changes = latency.measured_changes(
+                supervisor.setup.settings, errors_s, watch.sent, watch.doubt_s
+            )
+            supervisor.change(changes)
+        except UserError as error:
+            entry["message"] = str(error)
+        else:
+            output, header = supervisor.setup.settings.output, supervisor.link.header
+            findings = supervisor.calibrator.findings
+            accuracy = findings.fit.accuracy if findings else None
+            entry |= latency.outlook(
+                supervisor.setup.settings, accuracy, header["block_s"], header["age_s"]
+            )
+            entry |= {"ok": True, "latency_ms": output.latency_ms, "jitter_ms": output.jitter_ms}
+            entry["message"] = (
+                f"Latency {output.latency_ms:g} ms, within ±{output.jitter_ms:g} ms, from "
+                f"{len(errors_s)} of {watch.sent} pulses. Both are now in the settings."
+            )
+        watch.reset()
+        supervisor.report(entry)
+
+    def _fail_test(self, message: str) -> None:
+        if self._test and self._supervisor.now_s < self._test.stop_s:
+            self._supervisor.report({"type": "latency", "ok": False, "message": message})
+        self._test = self._test_version = None

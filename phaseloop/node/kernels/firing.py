@@ -1,0 +1,83 @@
+"""What every pulse goes through, in either output mode: gate, guard, hold and report."""
+
+from __future__ import annotations
+
+import math
+
+from oscilltrack.kernels.compiled import Record
+from oscilltrack.kernels.conditioning import hold
+from oscilltrack.kernels.forecast import MAX_LOOK_AHEAD_S, look_up
+from oscilltrack.kernels.guard import admit
+from oscilltrack.kernels.uncertainty import expected_error_deg
+from phaseloop.node.kernels import kernel
+from phaseloop.node.kernels.codes import Event, Gate, Reason, Trigger
+from phaseloop.node.kernels.exchange import emit_values
+from phaseloop.node.kernels.records import Memory
+from phaseloop.node.kernels.triggers import foresee
+
+
+@kernel
+def earliest_landing_s(node: Record, wanted: Record) -> float:
+    """Where a pulse lands if it leaves now."""
+    return (
+        (node.run.decimator.samples - 1) / node.rate_hz + node.run.timing.age_s + wanted.latency_s
+    )
+
+
+@kernel
+def _gate(run: Record, wanted: Record, request: Record, ahead_s: float) -> int:
+    if not wanted.on_from_s <= request.landing_s < wanted.on_until_s:
+        return Reason.OFF_EPOCH.value
+    if wanted.gate == Gate.TTL.value and not run.incoming.high >> wanted.gate_line & 1:
+        return Reason.GATE_LOW.value
+    if wanted.trigger == Trigger.SCHEDULE.value:  # open loop: the signal has no say
+        return Reason.READY.value
+    if not ahead_s <= MAX_LOOK_AHEAD_S:
+        return Reason.TOO_FAR_AHEAD.value
+    threshold = look_up(wanted.gate_amplitude, ahead_s)
+    if wanted.gate == Gate.AMPLITUDE.value and not request.amplitude > threshold:
+        return Reason.WEAK.value
+    if wanted.gate == Gate.BURST.value and not run.bursts.active:
+        return Reason.NO_BURST.value
+    if not request.error_deg <= wanted.max_error_deg:
+        return Reason.UNCERTAIN.value
+    return Reason.READY.value
+
+
+@kernel
+def judge(node: Record, parameters: Record, request: Record, line_busy: bool) -> None:
+    """Fill in a request whose times are set. If its `reason` is 0, the guard has counted it."""
+    run, wanted = node.run, parameters.stimulation
+    request.phase_deg, request.amplitude, ahead_s = foresee(node, parameters, request.landing_s)
+    certainty = look_up(parameters.tracking.certainty, ahead_s)
+    request.error_deg = expected_error_deg(request.amplitude * certainty)
+    request.withheld = wanted.withheld
+    request.reason = run.reason or _gate(run, wanted, request, ahead_s)
+    if not request.reason:
+        request.reason = Reason.LINE_BUSY.value
+        if not line_busy:
+            request.reason = admit(run.stimulator.guard, wanted.limits, request.leaving_s)
+
+
+@kernel
+def carry_out(memory: Memory, request: Record, line: int, newest: int) -> None:
+    """Report a judged request, and hold the input over it if it is a pulse."""
+    node, wanted = memory.node[0], memory.parameters[0].stimulation
+    kind, code = Event.REFUSAL.value, request.reason
+    if not request.reason:
+        kind, code = Event.TRIGGER.value if request.withheld else Event.PULSE.value, line
+        node.run.stimulator.pulses += not request.withheld
+        if wanted.hold_after_s > 0:
+            start = math.ceil((request.landing_s - wanted.hold_before_s) * node.rate_hz)
+            stop = math.floor((request.landing_s + wanted.hold_after_s) * node.rate_hz) + 1
+            hold(node.run.decimator, start, max(stop, start + 1))
+    values = (
+        request.landing_s,
+        request.phase_deg,
+        request.amplitude,
+        request.error_deg,
+        request.target_deg,
+        float(node.run.block_start),
+        float(node.run.stimulator.pulses),
+    )
+    emit_values(memory, kind, code, newest, values)

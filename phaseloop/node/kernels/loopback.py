@@ -1,0 +1,49 @@
+"""Noticing the output when it comes back in on a digital or analogue input."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array, Record
+from phaseloop.node.kernels import kernel
+from phaseloop.node.kernels.codes import Event
+from phaseloop.node.kernels.exchange import emit_values
+from phaseloop.node.kernels.records import ECHOES, Memory
+
+
+@kernel
+def _narrow_offset(incoming: Record, block_start: int, size: int) -> None:
+    """Edges carry the GUI's sample numbers, and blocks do not. Each edge lies in its block, which
+    bounds the offset between the GUI's count and ours."""
+    low, high = incoming.last_number - block_start - size + 1, incoming.first_number - block_start
+    if not incoming.offset_known or low > incoming.offset_high or high < incoming.offset_low:
+        incoming.offset_known, incoming.offset_low, incoming.offset_high = True, low, high
+    incoming.offset_low = max(incoming.offset_low, low)
+    incoming.offset_high = min(incoming.offset_high, high)
+
+
+@kernel
+def _report(memory: Memory, sample: int, doubt: float) -> None:
+    emit_values(
+        memory, Event.ECHO.value, np.int64(0), sample, (doubt, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    )
+
+
+@kernel
+def listen(memory: Memory, data: Array) -> None:
+    run, wanted = memory.node[0].run, memory.parameters[0].loopback
+    incoming = run.incoming
+    if incoming.rose | incoming.fell:
+        _narrow_offset(incoming, run.block_start, data.shape[1])
+    low, high = incoming.offset_low, incoming.offset_high
+    # Most sources count from 0 at the start of acquisition, as we do.
+    offset, doubt = (0, 0.0) if low <= 0 <= high else ((low + high) // 2, abs(high - low) / 2)
+    for index in range(min(incoming.echoes, ECHOES)):
+        _report(memory, incoming.echo_numbers[index] - offset, doubt)
+    found = 0
+    for index in range(data.shape[1] if wanted.row >= 0 else 0):
+        value = data[wanted.row, index]
+        if value > wanted.threshold and not incoming.echo_high and found < ECHOES:
+            _report(memory, run.block_start + index, 0.0)
+            found += 1
+        incoming.echo_high = value > wanted.threshold * (0.5 if incoming.echo_high else 1.0)

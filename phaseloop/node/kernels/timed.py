@@ -1,0 +1,95 @@
+"""`timed` output: pulses are planned for the pulser to fire between blocks.
+
+Each block first settles the last plan: what is due by now stands, the rest is withdrawn. It then
+plans anew from the newer forecast. The guard counts a pulse as it is planned, and takes back only
+those that are withdrawn.
+"""
+
+from __future__ import annotations
+
+from oscilltrack.kernels.compiled import Record
+from phaseloop.node.kernels import kernel
+from phaseloop.node.kernels.exchange import fence
+from phaseloop.node.kernels.firing import carry_out, earliest_landing_s, judge
+from phaseloop.node.kernels.records import Memory
+from phaseloop.node.kernels.triggers import follows_phase, next_passing, next_request, target_deg
+
+LEAD_S = 0.001
+"""The pulser needs this long to learn of a new plan."""
+_SPARE_S = 0.012  # a packet of the acquisition board, by which the next block may be longer
+
+
+@kernel
+def _copy_cursor(source: Record, target: Record) -> None:
+    target.phase.passings = source.phase.passings
+    target.phase.last_passing_s = source.phase.last_passing_s
+    target.onsets, target.last_s = source.onsets, source.last_s
+
+
+@kernel
+def settle(memory: Memory, newest: int) -> None:
+    """Before the block's samples are taken in, so that the hold covers pulses among them."""
+    run, wanted = memory.node[0].run, memory.parameters[0].stimulation
+    stimulator = run.stimulator
+    for index in range(stimulator.planned):
+        request = memory.requests[index]
+        if request.leaving_s > run.timing.now_s + LEAD_S:
+            stimulator.guard.count -= not request.reason
+            continue
+        _copy_cursor(request.cursor, stimulator.cursor)
+        line = wanted.withheld_line if request.withheld else wanted.marker_line
+        carry_out(memory, request, line, newest)
+        if not request.reason:
+            stimulator.markers += 1
+            stimulator.marker_line = line
+    stimulator.planned = 0
+
+
+@kernel
+def plan(memory: Memory) -> None:
+    """Plan as far as the next block can be expected, and no further."""
+    node, parameters = memory.node[0], memory.parameters[0]
+    run, wanted = node.run, parameters.stimulation
+    stimulator, earliest_s = run.stimulator, earliest_landing_s(node, wanted)
+    from_s, until_s = (
+        earliest_s + LEAD_S,
+        earliest_s + LEAD_S + 1.25 * run.timing.block_s + _SPARE_S,
+    )
+    cursor = stimulator.cursor
+    for index in range(memory.requests.size):
+        request = memory.requests[index]
+        _copy_cursor(cursor, request.cursor)
+        cursor, request.target_deg = request.cursor, target_deg(wanted, cursor)
+        if follows_phase(wanted):
+            request.landing_s = next_passing(node, parameters, cursor, from_s, until_s)
+            cursor.phase.passings += 1
+            cursor.phase.last_passing_s = request.landing_s
+        else:
+            request.landing_s = next_request(node, wanted, cursor, from_s, until_s)
+        if not request.landing_s <= until_s:
+            break
+        # Written so that a pulse at `from_s` is sure to stand at the next `settle`.
+        request.leaving_s = run.timing.now_s + LEAD_S + (request.landing_s - from_s)
+        judge(node, parameters, request, False)
+        stimulator.planned += 1
+
+
+@kernel
+def publish_plan(memory: Memory) -> None:
+    """Deadlines lie in a ring by pulse number, so those that stand need not be written again."""
+    run, shared = memory.node[0].run, memory.plan[0]
+    shared.version += 1
+    fence()
+    shared.acquisition, shared.disarms = run.first_epoch, run.disarms_seen
+    shared.standing = number = run.stimulator.pulses
+    for index in range(run.stimulator.planned):
+        request = memory.requests[index]
+        if not (request.reason or request.withheld):
+            number += 1
+            shared.deadlines_s[number % shared.deadlines_s.size] = request.leaving_s
+    shared.last = number
+    wanted = memory.parameters[0].stimulation
+    shared.min_interval_s, shared.high_s = wanted.limits.min_interval_s, wanted.ttl_s
+    shared.max_late_s = wanted.max_late_s
+    fence()
+    shared.version += 1

@@ -1,0 +1,93 @@
+"""The parameters that decide on pulses: triggers, limits, control lines and protocol epochs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from oscilltrack import Accuracy
+from oscilltrack.kernels.compiled import Record
+from phaseloop.node.kernels.codes import Gate, Trigger
+from phaseloop.node.setup import Setup
+from phaseloop.settings.lists import numbers_in
+
+_CROSSINGS_DEG = {"falling_zero": 90, "rising_zero": 270}
+
+
+@dataclass(frozen=True)
+class EpochPlan:
+    """An on-epoch, as the kernel runs it. Pulses land only within it."""
+
+    start_s: float = math.inf
+    stop_s: float = math.inf
+    target_deg: float | None = None
+    withheld: bool = False
+    random_seed: int = 0
+    schedule_s: tuple[float, ...] | None = None
+    testing: bool = False
+
+
+def line_bit(line: int) -> int:
+    """Lines count from 1; 0 is none."""
+    return 1 << line >> 1
+
+
+def fill_stimulation(
+    parameters: Record, setup: Setup, accuracy: Accuracy | None, epoch: EpochPlan | None
+) -> None:
+    control, loopback = setup.settings.control, setup.settings.loopback
+    parameters.control.arm_bit = line_bit(control.arm_line)
+    parameters.control.disarm_bit = line_bit(control.disarm_line)
+    parameters.control.recalibrate_bit = line_bit(control.recalibrate_line)
+    parameters.control.preset_bits = sum(map(line_bit, set(numbers_in(control.preset_lines))))
+    parameters.loopback = (line_bit(loopback.line), loopback.channel - 1, loopback.threshold)
+    _fill_pulses(parameters.stimulation, setup, accuracy)
+    _fill_epoch(parameters.stimulation, setup, epoch)
+
+
+def _fill_epoch(target: Record, setup: Setup, epoch: EpochPlan | None) -> None:
+    protocol = setup.settings.protocol
+    # While a protocol is chosen, there are no pulses outside its epochs.
+    epoch = epoch or (EpochPlan(-math.inf) if protocol.kind == "none" else EpochPlan())
+    target.on_from_s, target.on_until_s = epoch.start_s, epoch.stop_s
+    target.withheld, target.withheld_line = epoch.withheld, protocol.trigger_line - 1
+    target.random_seed, target.testing = epoch.random_seed, epoch.testing
+    if protocol.kind != "none" and not epoch.testing:
+        target.epoch_bit = line_bit(protocol.epoch_line)
+    if epoch.target_deg is not None:
+        target.target_deg = epoch.target_deg
+    if epoch.testing:
+        target.gate = Gate.NONE
+    if epoch.schedule_s is not None and setup.trigger != "none":
+        target.trigger, target.scheduled = Trigger.SCHEDULE, len(epoch.schedule_s)
+        target.schedule_s[: target.scheduled] = epoch.schedule_s
+
+
+def _fill_pulses(target: Record, setup: Setup, accuracy: Accuracy | None) -> None:
+    wanted, output = setup.settings.stimulation, setup.settings.output
+    crossing_deg = _CROSSINGS_DEG.get(setup.trigger)
+    target.trigger = Trigger.PHASE if crossing_deg else Trigger[setup.trigger.upper()]
+    target.delay_s = 0 if setup.trigger == "phase" else wanted.delay_ms / 1000
+    target.train_period_s = 1 / wanted.train_hz
+    target.trigger_line = wanted.trigger_line - 1
+    target.phase_row = setup.settings.phase.phase_channel - 1
+    target.target_deg = crossing_deg or wanted.target_phase_deg % 360
+    target.tolerance_deg = output.tolerance_deg
+    target.gate = Gate[wanted.gate.upper()]
+    target.gate_line = wanted.gate_line - 1
+    target.gate_amplitude = accuracy.amplitude_at(wanted.gate_percentile) if accuracy else 0
+    target.max_error_deg = (
+        wanted.max_expected_error_deg if wanted.max_expected_error_deg < 90 else 180
+    )
+    target.line = wanted.line - 1
+    target.ttl_s = wanted.ttl_ms / 1000
+    target.latency_s = output.latency_ms / 1000
+    target.half_pulse_s = wanted.pulse_width_ms / 2000
+    if output.hold_ms:
+        target.hold_before_s = output.jitter_ms / 1000
+        target.hold_after_s = (output.jitter_ms + output.hold_ms) / 1000
+    target.limits.min_interval_s = wanted.min_interval_ms / 1000
+    target.limits.max_rate_hz = wanted.max_rate_hz
+    target.limits.max_pulses = wanted.max_pulses
+    target.timed, target.needs_pulser = output.mode == "timed", setup.needs_pulser
+    target.marker_line, target.max_late_s = output.marker_line - 1, output.max_late_ms / 1000

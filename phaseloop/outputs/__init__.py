@@ -1,0 +1,1 @@
+"""Timed output: the pulser process and its serial devices."""

@@ -1,0 +1,1 @@
+"""Experiments of on- and off-epochs, and the latency test."""

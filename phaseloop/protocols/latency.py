@@ -1,0 +1,118 @@
+"""The latency test, and what a rig can reach with the latency that it found."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from oscilltrack import Accuracy
+from oscilltrack.kernels.forecast import look_up
+from oscilltrack.kernels.uncertainty import expected_error_deg
+from phaseloop.errors import UserError
+from phaseloop.node.stimulation_parameters import EpochPlan
+from phaseloop.settings import DECLARATIONS, Settings
+
+TEST_PULSES = 30
+GO_AHEAD = (
+    f"This sends {TEST_PULSES} real pulses through the output. "
+    "Is the stimulator off, or disconnected from the subject?"
+)
+_SHORTEST_GAP_S = 0.35
+_MIN_ECHOES = 10
+_MAX_DOUBT_S = 0.001
+_SHORT_BLOCK_S = 256 / 44_100
+
+
+def test_plan(settings: Settings, now_s: float) -> EpochPlan:
+    """Unevenly spaced, so that the pulses meet every part of a block and of a packet."""
+    limits = settings.stimulation
+    gap_s = max(_SHORTEST_GAP_S, 1.1 * limits.min_interval_ms / 1000, 1.1 / limits.max_rate_hz)
+    times_s = now_s + np.cumsum(gap_s + np.random.default_rng(0).uniform(0, 0.05, TEST_PULSES))
+    return EpochPlan(now_s, times_s[-1] + 0.6, schedule_s=tuple(times_s.tolist()), testing=True)
+
+
+def measured_changes(
+    settings: Settings, errors_s: list[float], sent: int, doubt_s: float
+) -> dict[str, float]:
+    """The settings that the echoes call for. `errors_s` is how late each was."""
+    if len(errors_s) < max(_MIN_ECHOES, 0.8 * sent):
+        raise UserError(
+            f"{len(errors_s)} of {sent} test pulses came back. Check the cable, the output, and "
+            "loopback.line, or loopback.channel and its threshold."
+        )
+    if doubt_s > _MAX_DOUBT_S:
+        raise UserError(
+            "This source does not count its samples from 0, so digital edges are only known to "
+            f"{1000 * doubt_s:.0f} ms. Use an analogue input and loopback.channel."
+        )
+    late_ms = 1000 * float(np.median(errors_s))
+    jitter_ms = float(np.percentile(np.abs(1000 * np.array(errors_s) - late_ms), 95))
+    changes = {
+        "output.latency_ms": round(max(settings.output.latency_ms + late_ms, 0), 2),
+        "output.jitter_ms": round(jitter_ms + 0.5, 2),  # with a margin for the artefact hold
+    }
+    for key, value in changes.items():
+        if value > (DECLARATIONS[key].high or math.inf):
+            raise UserError(f"{key} would be {value:g}, too much to aim with. Try another output.")
+    return changes
+
+
+def forecast_error_deg(settings: Settings, accuracy: Accuracy, ahead_s: float) -> float:
+    """Mean error of the forecast, over the amplitudes that pass the gate."""
+    wanted = settings.stimulation
+    lowest = wanted.gate_percentile if wanted.gate == "amplitude" else 0
+    certainty = look_up(accuracy.certainty, ahead_s)
+    errors = [
+        expected_error_deg(certainty * look_up(accuracy.amplitude_at(percentile), ahead_s))
+        for percentile in lowest + (100 - lowest) * (np.arange(10) + 0.5) / 10
+    ]
+    return float(np.mean(errors))
+
+
+def reach(
+    settings: Settings, accuracy: Accuracy | None, mode: str, block_s: float, age_s: float = 0.0
+) -> dict[str, Any]:
+    """Expected landing error and pulse rate. Without `accuracy`, the timing's share alone."""
+    output, wanted, hz = settings.output, settings.stimulation, settings.phase.center_hz
+    ahead_s, rate_hz, scatter_deg = output.latency_ms / 1000 + age_s, hz, 0.0
+    if mode == "timed":
+        ahead_s += block_s / 2
+    else:  # block edges fall anywhere within the tolerance
+        window_deg = min(2 * output.tolerance_deg, 360 * hz * block_s)
+        rate_hz, scatter_deg = min(window_deg / 360 / block_s, 0.5 / block_s), window_deg / 4
+    if wanted.gate == "amplitude":
+        rate_hz *= 1 - wanted.gate_percentile / 100
+    jitter_deg = 0.4 * 360 * hz * output.jitter_ms / 1000  # its mean, from its 95th percentile
+    errors = (
+        forecast_error_deg(settings, accuracy, ahead_s) if accuracy else 0,
+        scatter_deg,
+        jitter_deg,
+    )
+    return {
+        "mode": mode,
+        "block_ms": round(1000 * block_s, 1),
+        "error_deg": round(min(math.hypot(*errors), 90), 1),
+        "pulses_per_s": round(min(rate_hz, wanted.max_rate_hz, 1000 / wanted.min_interval_ms), 1),
+    }
+
+
+def outlook(
+    settings: Settings, accuracy: Accuracy | None, block_s: float, age_s: float
+) -> dict[str, Any]:
+    """What this rig reaches now, with a shorter block and in the other mode, also in words."""
+    blocks_s = [block_s, _SHORT_BLOCK_S if block_s > 1.5 * _SHORT_BLOCK_S else block_s / 2]
+    modes = sorted(("block_edge", "timed"), key=lambda mode: mode != settings.output.mode)
+    rows = [reach(settings, accuracy, mode, own_s, age_s) for mode in modes for own_s in blocks_s]
+    lines = [f"At {settings.phase.center_hz:g} Hz, expect:"]
+    lines += [
+        f"  {row['mode']} with {row['block_ms']:g} ms blocks{'' if index else ' (as now)'}: "
+        f"{row['error_deg']:.0f}° off, {row['pulses_per_s']:g} pulses a second"
+        for index, row in enumerate(rows)
+    ]
+    if not accuracy:
+        lines.append(
+            "These errors are the timing's alone. After a baseline they include the signal's."
+        )
+    return {"reach": rows, "outlook": "\n".join(lines)}

@@ -1,0 +1,117 @@
+"""The top of the editor: what the rig is doing, its counts, and the Arm control."""
+
+from __future__ import annotations
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout
+
+from phaseloop.bridge.messages import Message
+from phaseloop.windows import theme
+
+_CALM = ("disarmed", "stopped", "detecting")
+_WORKING = (
+    "calibrating",
+    "starting",
+    "waiting",
+    "off_epoch",
+    "triggers_only",
+    "weak",
+    "no_burst",
+    "dry_run",
+    "testing",
+)
+
+
+class Banner(QFrame):
+    arm_clicked = Signal()
+    disarm_pressed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        theme.styled(self, "card")
+        self.why, self._detail = theme.label(style="why", wrap=True), theme.label(style="dim")
+        self._lamp = theme.label()
+        self._lamp.setFixedSize(14, 14)
+        self._figures = {
+            name: theme.label("–", "figure") for name in ("pulses", "a second", "bursts")
+        }
+        self.recalibrate, self.arm = QPushButton("Recalibrate"), theme.styled(QPushButton(), "arm")
+        self.arm.setFixedSize(210, 60)
+        self._armed = self._was_armed_at_press = False
+        self.arm.pressed.connect(self._pressed)
+        self.arm.clicked.connect(self._clicked)
+        row, words = QHBoxLayout(self), QVBoxLayout()
+        row.setContentsMargins(14, 8, 8, 8)
+        row.setSpacing(16)
+        words.setSpacing(0)
+        words.addWidget(self.why)
+        words.addWidget(self._detail)
+        row.addWidget(self._lamp)
+        row.addLayout(words, 1)
+        for name, figure in self._figures.items():
+            column = QVBoxLayout()
+            column.setSpacing(0)
+            column.addWidget(figure, alignment=Qt.AlignmentFlag.AlignBottom)
+            column.addWidget(theme.label(name, "dim"), alignment=Qt.AlignmentFlag.AlignTop)
+            figure.setMinimumWidth(58)
+            row.addLayout(column)
+        for button in (self.recalibrate, self.arm):
+            button.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # a stray Space or Enter must not arm
+            row.addWidget(button)
+
+    def _pressed(self) -> None:
+        # A click that began as Disarm stays one, even if the rig disarms before it ends.
+        self._was_armed_at_press = self._armed
+        if self._armed:
+            self.disarm_pressed.emit()
+
+    def _clicked(self) -> None:
+        if not self._was_armed_at_press:
+            self.arm_clicked.emit()
+
+    def show_status(self, status: Message | None, loaded: bool) -> None:
+        if status is None:
+            silent = "The helper is not answering, so no pulses leave. Restart acquisition."
+            self.why.setText(silent if loaded else "No plugin is running.")
+            self._detail.setText(
+                "" if loaded else "Load the signal chain in the GUI. Changes are saved for then."
+            )
+            self._show_controls(theme.RED if loaded else theme.DIM, False, False, False)
+            return
+        reason, calibration = status["reason"], status["calibration"]
+        self.why.setText(status["why"])
+        details = [f"{status['role']}.py", f"{status['seconds']:.0f} s"]
+        if calibration and status["role"] != "burst_detector":
+            details.append(f"expected error {calibration['expected_error_deg']:.0f}°")
+        if calibration:
+            details.append(
+                f"rhythm at {calibration['rhythm_hz']:g} Hz"
+                if calibration["rhythm_hz"]
+                else "NO RHYTHM IN THE BAND"
+            )
+        if status["dropped"]:
+            details.append(f"{status['dropped']} dropped")
+        self._detail.setText("  ·  ".join(details))
+        for figure, key in zip(
+            self._figures.values(), ("pulses", "pulses_per_s", "bursts"), strict=True
+        ):
+            figure.setText(str(status[key]))
+        colours = (
+            {"firing": theme.GREEN}
+            | dict.fromkeys(_CALM, theme.DIM)
+            | dict.fromkeys(_WORKING, theme.YELLOW)
+        )
+        can_arm = status["acquiring"] and status["role"] != "burst_detector"
+        self._show_controls(
+            colours.get(reason, theme.RED), status["armed"], can_arm, status["acquiring"]
+        )
+
+    def _show_controls(self, colour: str, armed: bool, can_arm: bool, acquiring: bool) -> None:
+        self._lamp.setStyleSheet(f"background: {colour}; border-radius: 7px")
+        self._armed = armed
+        self.arm.setText("DISARM  (Esc)" if armed else "ARM")
+        self.arm.setEnabled(armed or can_arm)
+        self.recalibrate.setEnabled(acquiring)
+        if self.arm.property("armed") != armed:
+            self.arm.setProperty("armed", armed)
+            self.arm.style().polish(self.arm)

@@ -1,0 +1,142 @@
+"""The editor's line to a rig. It never waits, so the window lives whatever the helper does."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from phaseloop.bridge.endpoints import live_endpoints
+from phaseloop.bridge.messages import Message
+from phaseloop.client import Client, Subscription
+from phaseloop.errors import UserError
+from phaseloop.folders import RigFolder
+from phaseloop.node.setup import ROLES, Setup
+from phaseloop.settings import Settings, changed, load_settings
+from phaseloop.settings.saving import save_changes
+
+_POLL_MS = 20
+_SCAN_S = 0.5
+_SILENT_S = 1.5
+_EVENTS_AT_ONCE = 1000
+# In a chain, the node that has the last word on pulses is the one shown.
+_PRECEDENCE = ["closed_loop", "stim_output", "phase_tracker", "burst_detector"]
+
+
+class Connection(QObject):
+    """Follows the rig across Reloads. With no plugin loaded, changes go straight to the file.
+
+    `status` is None while no helper answers. `setup` is None while no plugin is loaded.
+    """
+
+    status_changed = Signal()
+    settings_changed = Signal()
+    event_received = Signal(object)
+    refused = Signal(str)
+    accepted = Signal()
+
+    def __init__(self, rig: RigFolder, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.rig, self.settings = rig, Settings()
+        self.status: Message | None = None
+        self.setup: Setup | None = None
+        self.clients: list[Client] = []
+        self._events: Subscription | None = None
+        self._scan_s = self._heard_s = 0.0
+        self._revision = -1
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._poll)
+
+    def start(self) -> None:
+        self._read_file()
+        self._timer.start(_POLL_MS)
+
+    def close(self) -> None:
+        self._timer.stop()
+        self._drop_clients()
+
+    @property
+    def roles(self) -> list[str]:
+        return [client.endpoint.role for client in self.clients] or list(ROLES)
+
+    def command(self, name: str, **arguments: Any) -> None:
+        for client in self.clients[:1] if name == "measure_latency" else self.clients:
+            try:
+                client.send(name, **arguments)
+            except UserError as error:
+                self.refused.emit(str(error))
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        if self.clients:
+            self.command("set", changes=dict(changes))
+            return
+        try:
+            save_changes(self.rig.config, changes)
+            self.accepted.emit()
+        except (UserError, OSError) as error:
+            self.refused.emit(str(error))
+        self._read_file()
+
+    def _read_file(self) -> None:
+        try:
+            self.settings = load_settings(self.rig.config)
+        except UserError as error:
+            self.refused.emit(str(error))
+        self.settings_changed.emit()
+
+    def _drop_clients(self) -> None:
+        for client in self.clients:
+            client.close()
+        self.clients, self._events, self.status, self.setup = [], None, None, None
+        self._revision = -1
+
+    def _scan(self) -> None:
+        known = [own for own in live_endpoints(self.rig) if own.role in _PRECEDENCE]
+        found = sorted(known, key=lambda endpoint: _PRECEDENCE.index(endpoint.role))
+        if found == [client.endpoint for client in self.clients]:
+            return
+        self._drop_clients()
+        try:
+            self.clients = [Client(endpoint) for endpoint in found]
+        except UserError as error:
+            self.refused.emit(str(error))
+        if self.clients:
+            self._events = self.clients[0].events()
+        else:
+            self._read_file()
+        self.status_changed.emit()
+
+    def _poll(self) -> None:
+        now_s = time.monotonic()
+        if now_s >= self._scan_s:
+            self._scan_s = now_s + _SCAN_S
+            self._scan()
+        for client in self.clients:
+            while answer := client.answer():
+                self._take_answer(answer)
+        status = self.status if now_s - self._heard_s < _SILENT_S else None
+        for _ in range(_EVENTS_AT_ONCE):
+            if not (self._events and (event := self._events.receive())):
+                break
+            if event.type == "status":
+                status, self._heard_s = event.fields, now_s
+            else:
+                self.event_received.emit(event)
+        if status is not self.status:
+            self.status = status
+            if status and status["settings_revision"] != self._revision:
+                self._revision = status["settings_revision"]
+                self.clients[0].send("get")
+            self.status_changed.emit()
+
+    def _take_answer(self, answer: Message) -> None:
+        if not answer["ok"]:
+            self.refused.emit(answer["error"])
+        elif "settings" in answer:
+            self.setup = Setup.from_plain(answer)
+            self.settings = changed(self.setup.settings, answer["after_reload"])
+            self.settings_changed.emit()
+        else:
+            self.accepted.emit()

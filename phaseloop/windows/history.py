@@ -1,0 +1,95 @@
+"""The last seconds of a node's signal, and where its pulses really landed."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from oscilltrack import analytic_signal, phase_at
+from oscilltrack.kernels.compiled import Array
+from phaseloop.client import Event
+from phaseloop.node.setup import Setup
+
+_KEPT_S = 12.0
+_LANDINGS = 300
+_TRACES = ("input", "band", "level", "bursting")
+
+
+class History:
+    """`landed` holds (phase, target) pairs, measured offline once the filter has its future."""
+
+    def __init__(self) -> None:
+        self.setup: Setup | None = None
+        self.clear()
+
+    def clear(self) -> None:
+        self._pieces: deque[Array] = deque()
+        self._newest = -1
+        self._unscored: dict[int | float, tuple[float, float]] = {}
+        self.pulses_s: deque[float] = deque(maxlen=2000)
+        self.landed: deque[tuple[float, float]] = deque(maxlen=_LANDINGS)
+
+    def take(self, event: Event) -> None:
+        fields = event.fields
+        if event.type == "start":
+            self.clear()
+        elif event.type == "signal" and self.setup:
+            self._append(event, self.setup)
+        elif event.type in ("pulse", "trigger"):
+            self.pulses_s.append(fields["landing_s"])
+            key = fields.get("number", -fields["landing_s"])
+            self._unscored[key] = (fields["landing_s"], fields["target_deg"])
+        elif event.type in ("dropped", "missing"):
+            self._unscored.pop(fields["number"], None)
+        elif event.type == "echo" and fields["number"] in self._unscored:
+            landing_s, target_deg = self._unscored[fields["number"]]
+            self._unscored[fields["number"]] = (landing_s + fields["late_ms"] / 1000, target_deg)
+
+    def _append(self, event: Event, setup: Setup) -> None:
+        piece, factor = (
+            np.array([event.fields[name] for name in _TRACES], float),
+            setup.conditioning.factor,
+        )
+        if event.sample != self._newest + piece.shape[1] * factor:  # a gap would shift every phase
+            self._pieces.clear()
+        self._pieces.append(piece)
+        self._newest = event.sample
+
+    def traces(self) -> tuple[Array, dict[str, Array]]:
+        """Times in seconds, and each trace."""
+        if not (self._pieces and self.setup):
+            return np.empty(0), dict.fromkeys(_TRACES, np.empty(0))
+        conditioning = self.setup.conditioning
+        joined = np.concatenate(self._pieces, axis=1)[:, -conditioning.frames_in(_KEPT_S) :]
+        self._pieces = deque([joined])
+        times_s = (
+            self._newest / self.setup.rate_hz
+            - np.arange(joined.shape[1])[::-1] / conditioning.rate_hz
+        )
+        return times_s, dict(zip(_TRACES, joined, strict=True))
+
+    def score_landings(self) -> None:
+        times_s, traces = self.traces()
+        if not (self.setup and times_s.size and self._unscored):
+            return
+        settings, conditioning = self.setup.settings, self.setup.conditioning
+        band, reach_s = settings.phase.band, 1.3 * settings.phase.band.reach_s
+        shift_s = settings.stimulation.pulse_width_ms / 2000 + conditioning.delay_s - times_s[0]
+        if self.setup.trigger.endswith("_zero"):
+            shift_s -= settings.stimulation.delay_ms / 1000
+        ripe = [key for key, (at_s, _) in self._unscored.items() if at_s < times_s[-1] - reach_s]
+        pulses = [pulse for pulse in map(self._unscored.pop, ripe) if pulse[0] + shift_s > reach_s]
+        if not pulses:
+            return
+        analytic = analytic_signal(traces["input"], conditioning.rate_hz, band)
+        analytic /= conditioning.response(band.center_hz)
+        phases = phase_at(analytic, conditioning.rate_hz, [at_s + shift_s for at_s, _ in pulses])
+        for phase_deg, (_, target_deg) in zip(phases, pulses, strict=True):
+            if (
+                self.landed
+                and self.landed[-1][1] != target_deg
+                and settings.protocol.kind != "random_phase"
+            ):
+                self.landed.clear()
+            self.landed.append((phase_deg, target_deg))

@@ -1,0 +1,195 @@
+"""The live plots."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtWidgets import QFrame, QGridLayout, QVBoxLayout, QWidget
+from scipy import signal
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.bridge.messages import Message
+from phaseloop.settings import Settings
+from phaseloop.windows import theme
+from phaseloop.windows.history import History
+from phaseloop.windows.polar import PolarHistogram
+
+_CYCLES_SHOWN = 50
+_LEVEL_S = 10
+_TIMINGS = 300
+_BAND_STEP_HZ = 0.5
+
+
+def _plot(left: str, bottom: str = "") -> pg.PlotWidget:
+    plot = pg.PlotWidget(background=theme.PANEL, enableMenu=False)
+    plot.setMouseEnabled(False, False)
+    plot.hideButtons()
+    for side, text in (("left", left), ("bottom", bottom)):
+        axis = plot.getAxis(side)
+        axis.setPen(theme.LINE)
+        axis.setTextPen(theme.DIM)
+        axis.enableAutoSIPrefix(False)
+        axis.setLabel(text or None)
+    plot.getAxis("left").setWidth(56)
+    return plot
+
+
+def _card(title: str, *widgets: QWidget) -> QFrame:
+    card = theme.styled(QFrame(), "card")
+    column = QVBoxLayout(card)
+    column.setContentsMargins(10, 6, 10, 6)
+    column.setSpacing(2)
+    column.addWidget(theme.label(title, "dim"))
+    for index, widget in enumerate(widgets):
+        column.addWidget(widget, 0 if index else 1)
+    return card
+
+
+def _shading(plot: pg.PlotWidget) -> pg.BarGraphItem:
+    bars = pg.BarGraphItem(x0=[], x1=[], y0=0, y1=0, pen=pg.mkPen(None), brush=theme.YELLOW + "30")
+    plot.addItem(bars, ignoreBounds=True)
+    return bars
+
+
+def _shade(bars: pg.BarGraphItem, times_s: Array, bursting: Array, low: float, high: float) -> None:
+    edges = np.flatnonzero(np.diff(bursting, prepend=0, append=0)).clip(max=times_s.size - 1)
+    bars.setOpts(x0=times_s[edges[::2]], x1=times_s[edges[1::2]], y0=low, y1=high)
+
+
+class LivePlots(QWidget):
+    """`band_dragged` carries the new centre and half-width as a change."""
+
+    band_dragged = Signal(dict)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.history = History()
+        self._settings, self._status = Settings(), Message()
+        self._timings: deque[tuple[float, float]] = deque(maxlen=_TIMINGS)
+        self._height = 0.0
+
+        self._trace = _plot("µV")
+        self._trace_bursts = _shading(self._trace)
+        self.raw, self._band = self._trace.plot(pen="#6b7785"), self._trace.plot(pen=theme.BLUE)
+        self.pulses = self._trace.plot(
+            pen=None, symbol="o", symbolSize=8, symbolPen=None, symbolBrush=theme.ORANGE
+        )
+        self._levels = _plot("µV", "s")
+        self._level_bursts, self._level = _shading(self._levels), self._levels.plot(pen=theme.BLUE)
+        self._threshold = self._levels.plot(pen=pg.mkPen(theme.YELLOW, style=Qt.PenStyle.DashLine))
+        self._spectra = _plot("dB", "Hz")
+        self._spectrum = self._spectra.plot(pen=theme.BLUE)
+        self.region = pg.LinearRegionItem(
+            brush=theme.ORANGE + "28", pen=theme.ORANGE, hoverBrush=theme.ORANGE + "48"
+        )
+        self.region.sigRegionChangeFinished.connect(self._band_moved)
+        self._spectra.addItem(self.region, ignoreBounds=True)
+        self.polar = PolarHistogram()
+        self._timing_plot = _plot("ms")
+        self._timing_plot.hideAxis("bottom")
+        self._age, self._spent = (
+            self._timing_plot.plot(pen=theme.BLUE),
+            self._timing_plot.plot(pen=theme.ORANGE),
+        )
+        self._timing_text = theme.label()
+
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.addWidget(
+            _card("Input (grey), band (blue), pulses (orange), bursts (shaded)", self._trace),
+            0,
+            0,
+            1,
+            3,
+        )
+        grid.addWidget(_card("Burst level against its threshold", self._levels), 1, 0, 1, 3)
+        grid.addWidget(_card("Spectrum: drag the band or its edges", self._spectra), 2, 0)
+        self.polar_card = _card("Where pulses landed", self.polar)
+        grid.addWidget(self.polar_card, 2, 1)
+        grid.addWidget(
+            _card("Data age (blue), block time (orange)", self._timing_plot, self._timing_text),
+            2,
+            2,
+        )
+        for index, (row, column) in enumerate(zip((5, 4, 6), (4, 3, 3), strict=True)):
+            grid.setRowStretch(index, row)
+            grid.setColumnStretch(index, column)
+
+    def show_settings(self, settings: Settings) -> None:
+        self._settings, (_, high_hz) = settings, settings.phase.band.edges_hz
+        if not self.region.moving:
+            with QSignalBlocker(self.region):
+                self.region.setRegion(settings.phase.band.edges_hz)
+        self._spectra.setXRange(0, max(45, 1.4 * high_hz), padding=0)
+        self._levels.setLabel("left", "µV²" if settings.burst.method == "window_power" else "µV")
+
+    def show_status(self, status: Message) -> None:
+        self._status = status
+        if status["acquiring"]:
+            self._timings.append((status["age_ms"], status["block_time_us"] / 1000))
+        late_ms = status["loopback"]["late_ms"]
+        measured = (
+            ""
+            if late_ms is None
+            else f", measured {self._settings.output.latency_ms + late_ms:.1f}"
+        )
+        self._timing_text.setText(
+            f"Block {status['block_ms']:.1f} ms, takes {status['block_time_us']:.0f} µs\n"
+            f"Latency {self._settings.output.latency_ms:g} ms{measured}"
+        )
+
+    def _band_moved(self) -> None:
+        low_hz, high_hz = self.region.getRegion()
+        center_hz, half_width_hz = (
+            round(hz / _BAND_STEP_HZ) * _BAND_STEP_HZ
+            for hz in ((low_hz + high_hz) / 2, (high_hz - low_hz) / 2)
+        )
+        self.band_dragged.emit({"phase.center_hz": center_hz, "phase.half_width_hz": half_width_hz})
+
+    def draw_traces(self) -> None:
+        times_s, traces = self.history.traces()
+        if not times_s.size:
+            return
+        ago_s, span_s = (
+            times_s - times_s[-1],
+            min(_CYCLES_SHOWN / self._settings.phase.center_hz, _LEVEL_S),
+        )
+        shown = ago_s > -span_s
+        self._height = max(1.1 * np.abs(traces["input"][shown]).max(), 0.98 * self._height) or 1
+        self.raw.setData(ago_s[shown], traces["input"][shown])
+        self._band.setData(ago_s[shown], traces["band"][shown])
+        pulses_s = np.array([at_s for at_s in self.history.pulses_s if at_s > times_s[-1] - span_s])
+        self.pulses.setData(pulses_s - times_s[-1], np.interp(pulses_s, times_s, traces["band"]))
+        _shade(
+            self._trace_bursts, ago_s[shown], traces["bursting"][shown], -self._height, self._height
+        )
+        self._trace.setRange(xRange=(-span_s, 0), yRange=(-self._height, self._height), padding=0)
+
+        threshold = self._status.get("threshold") or 0
+        top = 1.1 * max(traces["level"].max(), threshold) or 1
+        self._level.setData(ago_s[::-5], traces["level"][::-5])
+        self._threshold.setData(
+            [-_LEVEL_S, 0] if threshold else [], [threshold] * 2 if threshold else []
+        )
+        _shade(self._level_bursts, ago_s, traces["bursting"], 0, top)
+        self._levels.setRange(xRange=(-_LEVEL_S, 0), yRange=(0, top), padding=0)
+
+    def draw_summaries(self) -> None:
+        self.history.score_landings()
+        self.polar.show_landings(self.history.landed, self._settings.stimulation.target_phase_deg)
+        ages_ms, spent_ms = np.reshape(self._timings, (-1, 2)).T
+        self._age.setData(ages_ms)
+        self._spent.setData(spent_ms)
+        self._timing_plot.setRange(
+            xRange=(0, _TIMINGS),
+            yRange=(0, max(ages_ms.max(initial=0), spent_ms.max(initial=0), 1)),
+        )
+        x, setup = self.history.traces()[1]["input"], self.history.setup
+        if setup and x.size > setup.conditioning.rate_hz and x.any():
+            rate_hz = setup.conditioning.rate_hz
+            hz, power = signal.welch(x, rate_hz, nperseg=round(rate_hz), nfft=4 * round(rate_hz))
+            shown = (hz >= 1) & (hz <= self._spectra.viewRange()[0][1])
+            self._spectrum.setData(hz[shown], 10 * np.log10(power[shown] + 1e-300))

@@ -1,0 +1,22 @@
+import sys
+
+import pytest
+
+from tests.support.terminals import FAKES
+
+
+@pytest.fixture
+def plug_in():
+    """`plug_in(name)` gives a fake device, and the settings that use it."""
+    if sys.platform == "win32":
+        pytest.skip("needs pseudo-terminals")
+    fakes = []
+
+    def make(name="trigger_box"):
+        fakes.append(fake := FAKES[name]())
+        changes = {"mode": "timed", "device": name, "port": fake.port, "device_output": fake.output}
+        return fake, {f"output.{key}": value for key, value in changes.items()}
+
+    yield make
+    for fake in fakes:
+        fake.unplug()
