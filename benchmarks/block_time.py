@@ -49,7 +49,8 @@ def block_times_s() -> tuple[list[float], list[float], int]:
     brain, block = SimulatedBrain(), np.zeros((CHANNELS, SAMPLES), np.float32)
     window = brain.read(500).astype(float)
     echt = ECHT(12, 22, 1000).fit(window)
-    ours, theirs = [], []
+    ours: list[float] = []
+    theirs: list[float] = []
     while len(ours) < 5000:
         block[0] = brain.read(SAMPLES)
         start = time.perf_counter()

@@ -107,8 +107,8 @@ def outlook(
     rows = [reach(settings, accuracy, mode, own_s, age_s) for mode in modes for own_s in blocks_s]
     lines = [f"At {settings.phase.center_hz:g} Hz, expect:"]
     lines += [
-        f"  {row['mode']} with {row['block_ms']:g} ms blocks{'' if index else ' (as now)'}: "
-        f"{row['error_deg']:.0f}° off, {row['pulses_per_s']:g} pulses a second"
+        f"  {row['mode']} on {row['block_ms']:g} ms blocks{'' if index else ' (now)'}: "
+        f"{row['error_deg']:.0f}° off, {row['pulses_per_s']:g} pulses/s"
         for index, row in enumerate(rows)
     ]
     if not accuracy:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import time
 from pathlib import Path
@@ -77,7 +78,9 @@ def run_live_demo(folder: Path, changes: dict[str, Any], seed: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     rig.config.write_text(template(settings), encoding="utf-8")
     with LiveRig(rig.config, seed=seed):
-        editor = processes.spawn("phaseloop.windows", {"config": str(rig.config)}, rig.log)
+        editor = processes.spawn(
+            "phaseloop.windows", {"config": str(rig.config), "gui": os.getpid()}, rig.log
+        )
         try:
             if editor.wait():
                 raise UserError(f"The editor could not open; is there a display? See {rig.log}.")

@@ -34,6 +34,9 @@ class History:
         fields = event.fields
         if event.type == "start":
             self.clear()
+        elif event.type == "latency":  # test pulses aim at no phase
+            self._unscored.clear()
+            self.landed.clear()
         elif event.type == "signal" and self.setup:
             self._append(event, self.setup)
         elif event.type in ("pulse", "trigger"):

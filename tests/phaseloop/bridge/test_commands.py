@@ -120,7 +120,7 @@ def test_what_is_refused():
 
 def test_there_is_always_a_plain_reason():
     desk = Desk({"stimulation.gate": "amplitude"})
-    assert desk.run(tone(0))["reason"] == "stopped"
+    assert desk.board.status(0)["reason"] == "stopped"
     assert "to go" in desk.run(tone(0.5))["why"]
     assert desk.run(tone(2))["reason"] == "disarmed"
     desk.ask({"command": "arm"})

@@ -84,7 +84,7 @@ def test_test_pulses_wait_for_a_yes(live, open_editor, qtbot):
         editor.question.button(answer).click()
         qtbot.wait(700)
     editor.until(editor.latency_result.text)
-    assert "pulses a second" in editor.latency_result.text()
+    assert "pulses/s" in editor.latency_result.text()
     wait_until(lambda: load_settings(rig.config).output.latency_ms != 40)
 
 
