@@ -38,16 +38,21 @@ def describe(name: str, errors_s: np.ndarray) -> None:
     print(f"| {name} | {median:.3f} | {tail:.3f} | {worst:.3f} |")
 
 
-def pulser_errors_s(rig: LiveRig, client: Client, pipe: Connection) -> np.ndarray:
+def pulser_errors_s(
+    rig: LiveRig, client: Client, pipe: Connection
+) -> tuple[np.ndarray, np.ndarray]:
+    """As the pulser writes, and as the byte arrives."""
+    late_s = []
     deliveries, deadlines_s = client.events("delivered"), []
     plan = rig.plugin.session.node.memory.plan[0]
     deliveries.receive(0.5)
     client.arm()
     while event := deliveries.receive(2):
         deadlines_s.append(plan["deadlines_s"][event.fields["number"] % DEADLINES])
+        late_s.append(event.fields["late_ms"] / 1000)
     client.disarm()
     pipe.send(True)
-    return np.array(pipe.recv()) - deadlines_s
+    return np.array(late_s), np.array(pipe.recv()) - deadlines_s
 
 
 def sleep_errors_s(port: str, pipe: Connection) -> np.ndarray:
@@ -93,11 +98,13 @@ def main() -> None:
             wait_until(
                 lambda: client.status()["calibration"] and client.status()["output"] == "ready"
             )
-            describe("Pulser", pulser_errors_s(rig, client, pipe))
+            written_s, arrived_s = pulser_errors_s(rig, client, pipe)
+            describe("Pulser, as it writes", written_s)
+            describe("Pulser, at the far end", arrived_s)
             dropped = client.status()["dropped"]
             client.set({"output.device": "none"})
             time.sleep(1)
-            describe("Bare sleep loop", sleep_errors_s(port, pipe))
+            describe("Bare sleep loop, at the far end", sleep_errors_s(port, pipe))
             describe("A change takes effect", change_delays_s(client))
     print(f"{dropped} of {PULSES} pulses were dropped as late")
 

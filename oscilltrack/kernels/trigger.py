@@ -9,7 +9,7 @@ from oscilltrack.kernels.compiled import Record, kernel, record
 
 REFRACTORY_PERIODS = 0.8
 
-PHASE_TRIGGER = record(passings="i8", last_passing_s="f8", inside="?")
+PHASE_TRIGGER = record(passings="i8", last_passing_s="f8", entered_s="f8", inside="?")
 
 
 @kernel
@@ -31,14 +31,19 @@ def on_target(miss_deg: float, tolerance_deg: float, block_deg: float) -> bool:
 
 
 @kernel
-def passes(trigger: Record, inside: bool, time_s: float, period_s: float) -> bool:
-    """The paper's rule: fire on entering the target, unless that happened within 0.8 periods."""
-    since_s = time_s - trigger.last_passing_s
-    rested = trigger.passings == 0 or since_s >= REFRACTORY_PERIODS * period_s
+def passes(trigger: Record, inside: bool, time_s: float, period_s: float, trusted: bool) -> bool:
+    """The paper's rule: fire on entering the target, unless that happened within 0.8 periods.
+
+    A passing whose phase is not `trusted` does not hold up the next.
+    """
+    refractory_s = REFRACTORY_PERIODS * period_s
+    rested = trigger.passings == 0 or time_s - trigger.last_passing_s >= refractory_s
     # A block may be as long as a cycle, so two edges in a row can be two passings.
-    entered = inside and (rested or not trigger.inside)
+    entered = inside and (not trigger.inside or time_s - trigger.entered_s >= refractory_s)
     trigger.inside = inside
     if entered:
-        trigger.passings += 1
-        trigger.last_passing_s = time_s
+        trigger.entered_s = time_s
+        if trusted:
+            trigger.passings += 1
+            trigger.last_passing_s = time_s
     return entered and rested

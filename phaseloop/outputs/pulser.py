@@ -77,7 +77,7 @@ class Pulser:
         self._header["deliveries_written"] = written + 1
 
     def act(self) -> float:
-        """Do what is due, and return how long it is until something else will be."""
+        """Do what is due, and return how long it is until the next pulse."""
         pulse, now_s = self._next(), self._clock()
         self._header["pulser_s"] = now_s
         if now_s >= self._lower_s:
@@ -85,11 +85,11 @@ class Pulser:
             self._lower_s = math.inf
             return 0.0
         if pulse is None:
-            return self._lower_s - now_s
+            return math.inf
         # The guard spaced the deadlines, but the pulse before may have left late.
         free_s = max(self._fired_s + pulse.min_interval_s, self._lower_s if self._is_high else 0)
         if now_s < pulse.deadline_s:
-            return min(pulse.deadline_s, self._lower_s) - now_s
+            return pulse.deadline_s - now_s
         late_s = now_s - pulse.deadline_s
         if pulse.void or now_s - self._header["heartbeat_s"] > HELPER_TIMEOUT_S:
             self._report(Delivery.DISARMED, late_s)
@@ -120,6 +120,7 @@ class Pulser:
         """Until `wanted`, which may be slow, says no."""
         chores_s = 0.0
         while True:
+            # The end of a pulse is not spun for: the system needs the core to send its start.
             idle_s = self.act()
             if idle_s <= _SPIN_S and self._clock() < chores_s + _CHORES_S:
                 continue

@@ -37,12 +37,13 @@ def test_a_new_guard_is_disarmed():
     assert guard.admit(new(guard.GUARD), limits, 1.0) == guard.Verdict.DISARMED
 
 
-def test_the_refractory_period_counts_from_the_last_passing_not_the_last_pulse():
+@pytest.mark.parametrize("trusted", [True, False])
+def test_the_refractory_period_counts_from_the_last_trusted_passing(trusted):
     state, fired = new(trigger.PHASE_TRIGGER), []
     for time in (0.0, 0.5, 1.0, 1.9):
-        fired.append(trigger.passes(state, True, time, 1.0))
-        trigger.passes(state, False, time + 0.1, 1.0)
-    assert fired == [True, False, False, True]
+        fired.append(trigger.passes(state, True, time, 1.0, trusted or time != 0.5))
+        trigger.passes(state, False, time + 0.1, 1.0, True)
+    assert fired == [True, False, not trusted, True]
 
 
 @pytest.mark.parametrize("drift", [0, 200e-6, -200e-6, 0.01])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from oscilltrack.kernels.trigger import on_target, passes, wrap_deg
 from phaseloop.node.kernels import kernel
-from phaseloop.node.kernels.firing import carry_out, earliest_landing_s, judge
+from phaseloop.node.kernels.firing import carry_out, earliest_landing_s, is_weak, judge
 from phaseloop.node.kernels.records import Memory
 from phaseloop.node.kernels.triggers import NEVER, follows_phase, foresee, next_request, target_deg
 
@@ -17,10 +17,11 @@ def fire_at_edge(memory: Memory, line_busy: bool) -> None:
     stimulator, timing, cursor = run.stimulator, run.timing, run.stimulator.cursor
     landing_s, target = earliest_landing_s(node, wanted), target_deg(wanted, cursor)
     if follows_phase(wanted):
-        miss_deg = wrap_deg(foresee(node, parameters, landing_s)[0] - target)
+        degrees, amplitude, ahead_s = foresee(node, parameters, landing_s)
+        miss_deg, strong = wrap_deg(degrees - target), not is_weak(wanted, amplitude, ahead_s)
         block_deg = 360 * run.tracker.frequency_hz * timing.block_s
         inside = on_target(miss_deg, wanted.tolerance_deg, block_deg)
-        due = passes(cursor.phase, inside, landing_s, 1 / parameters.tracking.center_hz)
+        due = passes(cursor.phase, inside, landing_s, 1 / parameters.tracking.center_hz, strong)
     else:
         due = next_request(node, wanted, cursor, landing_s, landing_s + timing.block_s / 2) < NEVER
     if not due:

@@ -25,6 +25,13 @@ def earliest_landing_s(node: Record, wanted: Record) -> float:
 
 
 @kernel
+def is_weak(wanted: Record, amplitude: float, ahead_s: float) -> bool:
+    """Whether the amplitude gate is shut."""
+    threshold = look_up(wanted.gate_amplitude, ahead_s)
+    return wanted.gate == Gate.AMPLITUDE.value and not amplitude > threshold
+
+
+@kernel
 def _gate(run: Record, wanted: Record, request: Record, ahead_s: float) -> int:
     if not wanted.on_from_s <= request.landing_s < wanted.on_until_s:
         return Reason.OFF_EPOCH.value
@@ -34,8 +41,7 @@ def _gate(run: Record, wanted: Record, request: Record, ahead_s: float) -> int:
         return Reason.READY.value
     if not ahead_s <= MAX_LOOK_AHEAD_S:
         return Reason.TOO_FAR_AHEAD.value
-    threshold = look_up(wanted.gate_amplitude, ahead_s)
-    if wanted.gate == Gate.AMPLITUDE.value and not request.amplitude > threshold:
+    if is_weak(wanted, request.amplitude, ahead_s):
         return Reason.WEAK.value
     if wanted.gate == Gate.BURST.value and not run.bursts.active:
         return Reason.NO_BURST.value

@@ -35,7 +35,7 @@ class Bench:
 
     def run_until(self, end_s):
         while self.now_s < end_s:
-            self.now_s = min(self.now_s + max(self.pulser.act(), 2e-5), end_s)
+            self.now_s = min(self.now_s + np.clip(self.pulser.act(), 2e-5, 2e-3), end_s)
 
     def play(self, x, asleep=lambda block: False):
         for number, block in enumerate(x[: x.size // 23 * 23].reshape(-1, 1, 23)):
