@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -95,19 +96,25 @@ class Journal:
         return [entry for entry in self.entries if entry["type"] == kind]
 
 
+def parse_entries(lines: Iterable[bytes]) -> tuple[list[Entry], int]:
+    """The entries, and the number of lines that hold none."""
+    entries, damaged = [], 0
+    for line in filter(bytes.strip, lines):
+        try:
+            entry = json.loads(line)
+        except (ValueError, RecursionError):
+            entry = None
+        if isinstance(entry, dict) and isinstance(entry.get("type"), str):
+            entries.append(entry)
+        else:
+            damaged += 1
+    return entries, damaged
+
+
 def read_journal(path: Path | str) -> Journal:
     """Read a journal, also one that was cut off in the middle of a line."""
-    entries, damaged = [], 0
     with open(path, "rb") as file:
-        for line in filter(bytes.strip, file):
-            try:
-                entry = json.loads(line)
-            except (ValueError, RecursionError):
-                entry = None
-            if isinstance(entry, dict) and isinstance(entry.get("type"), str):
-                entries.append(entry)
-            else:
-                damaged += 1
+        entries, damaged = parse_entries(file)
     if not entries or entries[0].get("format") != FORMAT:
         raise UserError(f"{path} is no phaseloop journal. Choose a file from the journals folder.")
     if entries[0].get("version") not in range(1, FORMAT_VERSION + 1):

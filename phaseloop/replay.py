@@ -31,6 +31,7 @@ def replay_setup(recording: Recording, settings: Settings, hold: bool, source: o
         "phase.phase_channel": 0,
         "phase.amplitude_channel": 0,
         "output.device": "none",
+        "neurofeedback.enabled": False,
         **{f"loopback.{name}": 0 for name in ("line", "channel")},
         **{f"control.{name}_line": 0 for name in ("arm", "disarm")},
     }

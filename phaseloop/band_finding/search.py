@@ -46,6 +46,17 @@ class Result:
     reactivity: Reactivity | None = None
     spectrum: Spectrum | None = None
     rate_hz: float = 0.0
+    hand: str = ""
+
+    def hemisphere_changes(self) -> dict[str, object]:
+        """The neurofeedback settings of the hemisphere opposite the hand."""
+        side = "neurofeedback.left" if self.hand == "right" else "neurofeedback.right"
+        values = {
+            "channel": self.pair[0],
+            "reference_channel": self.pair[1],
+            "center_hz": self.center_hz,
+        }
+        return {f"{side}_{name}": value for name, value in values.items()}
 
     def changes(self) -> dict[str, object]:
         """The settings that use this band."""
@@ -108,6 +119,7 @@ def from_movements(recordings: Sequence[Recording], cue: Cue, sites: list[Site])
                 found,
                 None,
                 rate_hz,
+                cue.hand,
             )
         )
     return results

@@ -24,6 +24,9 @@ _COMMANDS = (
     "recalibrate",
     "start_protocol",
     "measure_latency",
+    "mark",
+    "task",
+    "task_status",
 )
 
 Envelope = list[bytes]
@@ -78,6 +81,7 @@ class Commands:
                     pending.reply |= {"ok": False, "error": error}
                 self.outbox.append((pending.envelope, pending.reply))
         self._acknowledged.clear()
+        self._board.task_desk.service(now_s)
 
     def _admit(self, request: Message) -> str:
         token, command = request.get("token"), request.get("command")
@@ -108,6 +112,12 @@ class Commands:
             return self._set(request.get("changes"), reply)
         elif command == "start_protocol":
             return self._start_protocol(request.get("kind"), reply)
+        elif command == "task":
+            self._board.task_desk.operate(request.get("action"))
+        elif command == "task_status":
+            self._board.task_desk.hear(request.get("status"), now_s)
+        elif command == "mark":
+            return Event.OBEYED, self._board.task_desk.mark(request)
         elif command == "disarm":
             return Event.OBEYED, supervisor.disarm()
         elif not self._board.acquiring(now_s):

@@ -3,13 +3,32 @@
 from __future__ import annotations
 
 import json
-from typing import Any, TypedDict
+from typing import Any
+
+from typing_extensions import TypedDict  # the one that pydantic takes on Python 3.10
 
 VERSION = 1
 MAX_REQUEST_BYTES = 65_536
 LOOPBACK = "127.0.0.1"
 
 Message = dict[str, Any]
+
+
+class TaskStatus(TypedDict):
+    """How far the neurofeedback task has got. `scores` is empty in a blind study."""
+
+    participant: str
+    session: int
+    phase: str
+    hemisphere: str
+    run: int
+    condition: str
+    done: int
+    trials: int
+    void: int
+    scores: dict[str, float]
+    blind: bool
+    problem: str
 
 
 class Status(TypedDict):
@@ -36,6 +55,8 @@ class Status(TypedDict):
     output: str
     settings_revision: int
     notices: list[str]
+    journal: str
+    task: TaskStatus | None
 
 
 def parse(raw: bytes) -> Message | None:

@@ -9,11 +9,11 @@ import time
 import psutil
 import zmq
 
-from oscilltrack.kernels.compiled import Array
 from phaseloop.bridge import endpoints
 from phaseloop.bridge.commands import Commands
 from phaseloop.bridge.messages import LOOPBACK, MAX_REQUEST_BYTES
 from phaseloop.bridge.publisher import Publisher
+from phaseloop.bridge.streams import Streams
 from phaseloop.folders import RigFolder
 from phaseloop.helper.status import StatusBoard
 from phaseloop.helper.supervisor import Supervisor
@@ -47,9 +47,7 @@ class Bridge:
         )
         endpoints.sweep(rig)
         self._endpoint.announce(rig, token)
-        supervisor.listeners.append(self._publisher.send)
-        supervisor.frame_listeners.append(self._send_frames)
-        supervisor.level_listeners.append(self._send_power)
+        Streams(supervisor, self._publisher.send)
 
     def _open_events(self) -> str:
         wanted = self._supervisor.setup.settings.bridge
@@ -68,13 +66,6 @@ class Bridge:
                 f"Events are on {address}: {error}. Change bridge.events_port."
             )
             return address
-
-    def _send_frames(self, frames: Array) -> None:
-        self._publisher.send_frames(frames, float(self._supervisor.link.header["arrival_s"]))
-
-    def _send_power(self, samples: Array, levels: Array) -> None:
-        if thresholds := self._supervisor.calibrator.thresholds:
-            self._publisher.send_power(samples, levels, thresholds.fit.thresholds)
 
     def service(self, now_s: float) -> None:
         """Takes requests for a few milliseconds at most, so a flood cannot stall the helper."""

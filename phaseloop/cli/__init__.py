@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from phaseloop import __version__
-from phaseloop.cli import calibrating, controlling, running, setting_up
+from phaseloop.cli import calibrating, controlling, experimenting, running, setting_up
 from phaseloop.cli.common import console, error_console
 from phaseloop.errors import UserError
 
@@ -32,6 +32,10 @@ for control in (
     controlling.latency,
 ):
     app.command(control.__name__.rstrip("_"), rich_help_panel="A running rig")(control)
+
+
+app.command(rich_help_panel="Neurofeedback")(experimenting.neurofeedback)
+app.add_typer(experimenting.study, name="study", rich_help_panel="Neurofeedback")
 
 
 def _print_version(wanted: bool) -> None:

@@ -84,4 +84,11 @@ def calibrate(
     if write and not best:
         raise UserError(f"{write} is unchanged, because no band was reliable.")
     if write and best:
-        _write(write, best.changes())
+        changes = best.changes()
+        for result in sorted(results, key=lambda own: own.merit):  # each hand's best comes last
+            changes |= result.hemisphere_changes() if result.usable and result.hand else {}
+        for hand in (
+            {own.hand for own in results} - {own.hand for own in results if own.usable} - {""}
+        ):
+            common.warn(f"The hemisphere opposite the {hand} hand keeps its earlier settings.")
+        _write(write, changes)

@@ -60,6 +60,9 @@ def demo(
     seconds: Annotated[float, typer.Option(min=1, max=3600, help="Of stimulation.")] = 60,
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another brain.")] = 0,
     live: Annotated[bool, typer.Option("--live", help="In real time, with the editor.")] = False,
+    neurofeedback: Annotated[
+        bool, typer.Option("--neurofeedback", help="Play the task with a simulated participant.")
+    ] = False,
     changes: common.SetOption = None,
     show: common.OpenOption = True,
 ) -> None:
@@ -69,6 +72,16 @@ def demo(
     from phaseloop.simulation.rig import simulated_rig
 
     wanted = parse_changes(changes or [])
+    if neurofeedback:
+        from phaseloop.simulation.task_demo import run_task_demo
+
+        session = run_task_demo(out, wanted, seed)
+        for trial in session.of_type("trial"):
+            console.print(
+                f"{trial['condition']:12} score {trial.get('score')}, {trial.get('reaction_ms')} ms"
+            )
+        console.print(f"The session is in {session.folder}")
+        return
     if live:
         from phaseloop.simulation.live import run_live_demo
 

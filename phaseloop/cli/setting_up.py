@@ -19,7 +19,12 @@ def init(
             help="beta (the default), theta, or a paper's: mcnamara2022, neuroloop, he2019, he2020."
         ),
     ] = None,
-    plugin: Annotated[str, typer.Option(help="The script that the chain loads.")] = "closed_loop",
+    plugin: Annotated[
+        str | None,
+        typer.Option(
+            help="The script to load. Default: closed_loop, or burst_detector for neurofeedback."
+        ),
+    ] = None,
     board: Annotated[
         bool, typer.Option("--board", help="Take data from the acquisition board.")
     ] = False,

@@ -82,8 +82,7 @@ class Thresholds:
         burst = setup.settings.burst
         if burst.threshold != "rolling":
             return False
-        frames = setup.bursts.level_step_frames / setup.conditioning.rate_hz
-        step_s = burst.step_ms / 1000 if burst.method == "window_power" else frames
+        step_s = setup.bursts.level_step_s
         self._recent.extend(levels)
         while len(self._recent) > max(burst.rolling_s / step_s, 1):
             self._recent.popleft()

@@ -57,6 +57,8 @@ def entry_for(event: Record) -> Entry | None:
                 "channel": int(row) + 1,
                 "band": int(band) + 1,
             }
+        case Event.BUTTON:
+            entry = {"type": "button"}
         case Event.ARMED:
             entry = {"type": "armed", "armed": bool(code)}
         case Event.FOREIGN_EDGE:

@@ -76,10 +76,10 @@ class Link:
         self.header["parameter_version"] += 1
         return int(self.header["parameter_version"])
 
-    def send(self, command: Command) -> int:
+    def send(self, command: Command, lines: int = 0) -> int:
         """Queue a command, and return the serial by which the kernel will acknowledge it."""
         serial = int(self.header["commands_written"])
-        self._commands[serial % len(self._commands)] = (command, serial)
+        self._commands[serial % len(self._commands)] = (command, serial, lines)
         fence()
         self.header["commands_written"] = serial + 1
         fence()

@@ -8,6 +8,7 @@ from phaseloop.bridge.messages import Status
 from phaseloop.helper.pulser_keeper import PulserKeeper
 from phaseloop.helper.reasons import EXPLANATIONS
 from phaseloop.helper.supervisor import Supervisor
+from phaseloop.helper.task_desk import TaskDesk
 from phaseloop.journal import Entry, significant
 from phaseloop.node.kernels.codes import Reason
 
@@ -23,6 +24,7 @@ _WAITING_FOR = {
 class StatusBoard:
     def __init__(self, supervisor: Supervisor, pulser: PulserKeeper) -> None:
         self._supervisor, self._pulser = supervisor, pulser
+        self.task_desk = TaskDesk(supervisor)
         self._recent: deque[Entry] = deque(maxlen=2000)
         self._notices: deque[str] = deque(maxlen=20)
         self._counts: Counter[str] = Counter()
@@ -95,6 +97,10 @@ class StatusBoard:
             output=self._pulser.state,
             settings_revision=supervisor.settings_revision,
             notices=list(self._notices),
+            journal=supervisor.journal.path.name
+            if supervisor.journal and supervisor.journal.path
+            else "",
+            task=self.task_desk.status,
         )
 
     def _explain(self, recent: list[Entry]) -> tuple[str, str]:

@@ -55,6 +55,14 @@ class BurstPlan:
         return self.conditioning.frames_in(min(_LEVEL_STEP_S * crowding, _LONGEST_LEVEL_STEP_S))
 
     @property
+    def level_step_s(self) -> float:
+        """From one noted level to the next."""
+        burst, frames = self.settings.burst, self.level_step_frames
+        if burst.method == "window_power":
+            frames = self.conditioning.frames_in(burst.step_ms / 1000)
+        return frames / self.conditioning.rate_hz
+
+    @property
     def recovery_s(self) -> float:
         """How long a bad sample spoils a level."""
         burst = self.settings.burst

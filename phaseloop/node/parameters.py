@@ -134,8 +134,9 @@ def _wire(
 
 def _fill_input(wirings: Array, setup: Setup, fit: Fit | None) -> None:
     wanted, veto = setup.settings.input, setup.settings.burst.veto_channel
-    channels = [wanted.channel, veto] if veto else [wanted.channel]
-    references = [wanted.reference_channel, 0][: len(channels)]
+    aux = setup.aux_channels()
+    channels = [wanted.channel, veto or wanted.channel, *aux] if veto or aux else [wanted.channel]
+    references = [wanted.reference_channel] + [0] * (len(channels) - 1)
     _wire(wirings, setup, channels, references, [fit.scale] if fit else [])
 
 
@@ -146,6 +147,7 @@ def _fill_bursts(
     _wire(arrays["wirings"][1:], setup, plan.channels, plan.references, fit.scales if fit else [])
     target.channels, target.reported = len(plan.channels), setup.uses_bursts
     target.line_bit = line_bit(burst.line) if setup.role.marks_bursts else 0
+    target.has_veto = bool(burst.veto_channel)
     target.veto_gain = 1 / conditioning.frames_in(_VETO_RMS_S)
     target.veto_limit = fit.veto_limit if fit else math.inf
     target.veto_frames = conditioning.frames_in(burst.veto_ms / 1000)

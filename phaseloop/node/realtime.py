@@ -56,7 +56,6 @@ class Node:
     def reset(self) -> None:
         """Prepare for a new acquisition. Lines left high are lowered by its first block."""
         self.state.run = np.zeros((), records.RUN)
-        self.state.echo_bit = self.memory.parameters["loopback"]["line_bit"][0]
         self.state.commands_read = self.header.commands_written
         for state in (
             self.memory.tiles,

@@ -18,6 +18,10 @@ from phaseloop.settings.validation import stated
 # Above this share of the working rate, decimation lets aliases through.
 _USABLE_SHARE = 0.25
 _USABLE_SHARE_UNDECIMATED = 0.45
+_TASK_LINES = [
+    f"neurofeedback.{name}_line"
+    for name in ("trial", "feedback", "training", "no_training", "left_cue", "right_cue")
+]
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,23 @@ class Setup:
         if self.settings.burst.channels:
             read["burst.channels"] = self.bursts.channels
             read["burst.reference_channels"] = [n for n in self.bursts.references if n]
+        read |= self._task_channels()
         return {key: numbers for key, numbers in read.items() if numbers}
+
+    def _task_channels(self) -> dict[str, list[int]]:
+        wanted = self.settings.neurofeedback
+        forces = ["force", "left_force"] if wanted.response == "force" else []
+        keys = [f"neurofeedback.{name}_channel" for name in (*forces, "photodiode")]
+        read = {key: [self.settings.value(key)] for key in keys if self.settings.value(key)}
+        read["neurofeedback.movement_channels"] = numbers_in(wanted.movement_channels)
+        return read if wanted.enabled else {}
+
+    def aux_channels(self) -> list[int]:
+        """Those that are passed on for the neurofeedback task."""
+        return sorted({number for numbers in self._task_channels().values() for number in numbers})
+
+    def task_lines(self) -> set[int]:
+        return {lines[0] for key, lines in self.lines_written().items() if key in _TASK_LINES}
 
     def _channel_problems(self) -> Iterator[str]:
         settings, used = self.settings, self.channels_read()
@@ -173,9 +193,11 @@ class Setup:
 
     def lines_read(self) -> dict[str, list[int]]:
         """The incoming TTL lines that the node heeds, by the setting that names them."""
+        task = self.settings.neurofeedback
         uses = {
             "stimulation.trigger_line": self.trigger == "ttl",
             "stimulation.gate_line": self.settings.stimulation.gate == "ttl",
+            "neurofeedback.response_line": task.enabled and task.response == "ttl",
         }
         always = (
             "loopback.line",
@@ -196,6 +218,7 @@ class Setup:
                 "output.marker_line": self.settings.output.mode == "timed",
                 "protocol.epoch_line": kind != "none",
                 "protocol.trigger_line": kind == "eight_phase",
+                **dict.fromkeys(_TASK_LINES, self.settings.neurofeedback.enabled),
             }
         )
 

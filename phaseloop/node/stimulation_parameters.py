@@ -40,6 +40,10 @@ def fill_stimulation(
     parameters.control.disarm_bit = line_bit(control.disarm_line)
     parameters.control.recalibrate_bit = line_bit(control.recalibrate_line)
     parameters.control.preset_bits = sum(map(line_bit, set(numbers_in(control.preset_lines))))
+    parameters.control.button_bit = sum(
+        map(line_bit, setup.lines_read().get("neurofeedback.response_line", []))
+    )
+    parameters.control.task_bits = sum(map(line_bit, setup.task_lines()))
     parameters.loopback = (line_bit(loopback.line), loopback.channel - 1, loopback.threshold)
     _fill_pulses(parameters.stimulation, setup, accuracy)
     _fill_epoch(parameters.stimulation, setup, epoch)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import csv
 import json
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +16,7 @@ from phaseloop.reports.outcome import FORMAT_VERSION, Outcome
 from phaseloop.reports.page import Page
 from phaseloop.settings import DECLARATIONS
 from phaseloop.settings.validation import show
+from phaseloop.tables import write_table
 
 _PULSE_COLUMNS = ("sample", "target_deg", "phase_deg", "amplitude", "expected_error_deg")
 _BURST_COLUMNS = ("peak", "frequency_hz", "threshold", "channel", "band")
@@ -52,11 +51,6 @@ def write_results(outcome: Outcome, folder: Path, title: str, traces: bool = Fal
         (folder / "traces.npz").unlink(missing_ok=True)
     _report(outcome, title).save(folder / "report.html")
     return folder / "report.html"
-
-
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows([columns, *rows])
 
 
 def _write_traces(outcome: Outcome, path: Path) -> None:

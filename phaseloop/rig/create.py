@@ -83,7 +83,7 @@ def create_rig(
     folder: Path,
     preset: str | None = None,
     *,
-    plugin: str = "closed_loop",
+    plugin: str | None = None,
     board: bool = False,
     recording: Recording | None = None,
     force: bool = False,
@@ -92,12 +92,13 @@ def create_rig(
 
     The chain starts with the acquisition `board`, or else plays `recording` or a simulated one.
     """
-    if plugin not in ROLES:
+    if plugin and plugin not in ROLES:
         raise UserError(f"There is no plugin {plugin}. Choose from: {', '.join(ROLES)}.")
     if board and recording:
         raise UserError("A chain has one source. Give --board or --recording, not both.")
     source = preset_path(preset or "beta")
     settings, folder = load_settings(source), folder.resolve()
+    plugin = plugin or ("burst_detector" if settings.neurofeedback.enabled else "closed_loop")
     heading = itertools.takewhile(
         lambda line: line.startswith("#"), source.read_text(encoding="utf-8").splitlines()
     )

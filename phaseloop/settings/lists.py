@@ -12,6 +12,7 @@ from burstdetect.kernels.levels import MAX_BANDS
 from oscilltrack import Band
 
 MAX_CHANNELS = 4096
+MAX_LINE = 32
 
 
 def _items(text: str) -> list[str]:

@@ -7,10 +7,10 @@ from typing import Any, Literal
 from oscilltrack import Band
 from oscilltrack.kernels.guard import MAX_RATE_HZ
 from phaseloop.settings.fields import Section, declarations, setting
-from phaseloop.settings.lists import MAX_CHANNELS, AngleList, BandList, NumberList
+from phaseloop.settings.lists import MAX_CHANNELS, MAX_LINE, AngleList, BandList, NumberList
+from phaseloop.settings.task_schema import Neurofeedback, Text
 
 FORMAT_VERSION = 1
-MAX_LINE = 32
 
 
 class Input(Section):
@@ -477,6 +477,8 @@ class Settings(Section):
     loopback: Loopback = Loopback()
     control: Control = Control()
     protocol: Protocol = Protocol()
+    neurofeedback: Neurofeedback = Neurofeedback()
+    text: Text = Text()
     bridge: Bridge = Bridge()
     windows: Windows = Windows()
 

@@ -12,8 +12,9 @@ from pydantic import ValidationError
 
 from phaseloop.errors import UserError
 from phaseloop.settings.fields import sections
-from phaseloop.settings.lists import angles_in, numbers_in
-from phaseloop.settings.schema import DECLARATIONS, FORMAT_VERSION, MAX_LINE, Settings
+from phaseloop.settings.lists import MAX_LINE, angles_in, numbers_in
+from phaseloop.settings.schema import DECLARATIONS, FORMAT_VERSION, Settings
+from phaseloop.settings.task_schema import MAX_MOVEMENT_CHANNELS
 
 
 class SettingsError(UserError):
@@ -138,3 +139,10 @@ def _contradictions(settings: Settings) -> Iterator[str]:
         )
     if settings.loopback.line and settings.loopback.channel:
         yield f"{stated(settings, 'loopback.channel')}: loopback.line is set too. Make one 0."
+    if len(numbers_in(settings.neurofeedback.movement_channels)) > MAX_MOVEMENT_CHANNELS:
+        listed = stated(settings, "neurofeedback.movement_channels")
+        yield f"{listed}: name {MAX_MOVEMENT_CHANNELS} at most."
+    for span in ("feedback_s", "blank_s"):
+        shortest, longest = f"neurofeedback.shortest_{span}", f"neurofeedback.longest_{span}"
+        if settings.value(shortest) > settings.value(longest):
+            yield f"{stated(settings, shortest)}: make it at most {stated(settings, longest)}."

@@ -32,6 +32,8 @@ class SimulatedBrain:
         seed: int = 0,
     ) -> None:
         self.rate_hz, self.samples = rate_hz, 0
+        self.drive = 1.0
+        """Scales what drives the rhythm, as a participant might."""
         self._kick_uv, self._random = kick_uv, np.random.default_rng(seed)
         pole = np.exp((2j * frequency_hz - line_width_hz) * np.pi / rate_hz)
         # Equal power for each corner, evenly spaced in log frequency, adds up to 1/f.
@@ -52,6 +54,7 @@ class SimulatedBrain:
     def read(self, count: int) -> Array:
         """The next `count` samples."""
         drive = self._random.standard_normal((count, len(self._poles))) * self._drives
+        drive[:, 0] *= self.drive
         out = np.zeros(count)
         for pulse in self._pulses:
             start = pulse - self.samples

@@ -12,7 +12,7 @@ from phaseloop import processes
 from phaseloop.errors import UserError
 from phaseloop.folders import RigFolder
 from phaseloop.node.plugin import Plugin
-from phaseloop.settings import load_settings
+from phaseloop.settings import Settings, load_settings
 from phaseloop.settings.describe import template
 from phaseloop.simulation.brain import SimulatedBrain
 from phaseloop.simulation.rig import CHANNELS, Wires
@@ -37,15 +37,21 @@ class LiveRig:
             self, CHANNELS, brain.rate_hz
         )
         self.brain, self.wires = brain, Wires(self.plugin.session.node, brain, _LATENCY_S)
+        self._start_s = time.perf_counter()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._acquire, daemon=True)
+
+    @property
+    def now_s(self) -> float:
+        """On the brain's clock."""
+        return time.perf_counter() - self._start_s
 
     def add_python_event(self, line: int, state: bool) -> None:
         self._edges.append((line + 1, state))
 
     def _acquire(self) -> None:
         self.plugin.start_acquisition()
-        start_s = time.perf_counter()
+        start_s = self._start_s = time.perf_counter()
         while not self._stopping.wait(_BLOCK_S - (time.perf_counter() - start_s) % _BLOCK_S):
             clock_s = time.perf_counter()
             count = int((clock_s - start_s) * self.brain.rate_hz) - self.brain.samples
@@ -71,12 +77,17 @@ class LiveRig:
         self.plugin.close()
 
 
-def run_live_demo(folder: Path, changes: dict[str, Any], seed: int) -> None:
-    """Until the editor is closed. Its settings file has a name that no real rig reads."""
+def write_demo_rig(folder: Path, settings: Settings) -> RigFolder:
+    """Its settings file has a name that no real rig reads."""
     rig = RigFolder(folder.resolve() / "live-demo.toml")
-    settings = load_settings(None, _DEMO_SETTINGS | changes)
     folder.mkdir(parents=True, exist_ok=True)
     rig.config.write_text(template(settings), encoding="utf-8")
+    return rig
+
+
+def run_live_demo(folder: Path, changes: dict[str, Any], seed: int) -> None:
+    """Until the editor is closed."""
+    rig = write_demo_rig(folder, load_settings(None, _DEMO_SETTINGS | changes))
     with LiveRig(rig.config, seed=seed):
         editor = processes.spawn(
             "phaseloop.windows", {"config": str(rig.config), "gui": os.getpid()}, rig.log

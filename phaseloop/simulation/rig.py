@@ -44,6 +44,8 @@ class Wires:
         self._node, self._brain, self._latency_s = node, brain, latency_s
         self.landings_s: list[float] = []
         self._handled = 0
+        self.fill: Callable[[Array, Array], None] | None = None
+        """Puts further channels into a block, given its times."""
 
     def _land(self, left_s: float) -> None:
         self.landings_s.append(left_s + self._latency_s)
@@ -70,6 +72,8 @@ class Wires:
         for landing_s in self.landings_s[-_PULSES_IN_FLIGHT:]:
             if landing_s + _ECHO_S > times_s[0]:
                 block[-1, (times_s >= landing_s) & (times_s < landing_s + _ECHO_S)] = 5
+        if self.fill:
+            self.fill(block, times_s)
         block[setup.settings.input.channel - 1] = brain.read(count)
         return block
 
@@ -113,8 +117,14 @@ class SimulatedRig:
         self.wires.take_edges(engine.process(self.wires.read(count), arrival_s), self.now_s)
 
 
-def simulated_rig(settings: Settings, seed: int = 0, timing: Timing | None = None) -> SimulatedRig:
-    """`closed_loop.py` on a brain whose rhythm is at the centre of the band."""
-    brain = SimulatedBrain(frequency_hz=settings.phase.center_hz, seed=seed)
-    setup = Setup(ROLES["closed_loop"], CHANNELS, brain.rate_hz, settings).check("Settings")
+def simulated_rig(
+    settings: Settings,
+    seed: int = 0,
+    timing: Timing | None = None,
+    role: str = "closed_loop",
+    rate_hz: float = 30_000,
+) -> SimulatedRig:
+    """A plugin on a brain whose rhythm is at the centre of the band."""
+    brain = SimulatedBrain(rate_hz, settings.phase.center_hz, seed=seed)
+    setup = Setup(ROLES[role], CHANNELS, brain.rate_hz, settings).check("Settings")
     return SimulatedRig(Engine(setup), brain, timing or Timing(seed=seed))

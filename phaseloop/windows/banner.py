@@ -95,7 +95,8 @@ class Banner(QFrame):
         for figure, key in zip(
             self._figures.values(), ("pulses", "pulses_per_s", "bursts"), strict=True
         ):
-            figure.setText(str(status[key]))
+            hidden = key == "bursts" and status["task"] and status["task"]["blind"]
+            figure.setText("–" if hidden else str(status[key]))
         colours = (
             {"firing": theme.GREEN}
             | dict.fromkeys(_CALM, theme.DIM)

@@ -62,7 +62,10 @@ class Connection(QObject):
         return [client.endpoint.role for client in self.clients] or list(ROLES)
 
     def command(self, name: str, **arguments: Any) -> None:
-        for client in self.clients[:1] if name == "measure_latency" else self.clients:
+        clients = self.clients[:1] if name == "measure_latency" else self.clients
+        if name == "task":
+            clients = [own for own in clients if ROLES[own.endpoint.role].marks_bursts][:1]
+        for client in clients:
             try:
                 client.send(name, **arguments)
             except UserError as error:

@@ -27,6 +27,7 @@ from phaseloop.windows.connection import Connection
 from phaseloop.windows.dial import PhaseDial
 from phaseloop.windows.pages import SettingsPages
 from phaseloop.windows.plots import LivePlots
+from phaseloop.windows.task_panel import TaskPanel
 
 _SIDE_WIDTH = 420
 _TRACES_MS, _SUMMARIES_MS = 66, 500
@@ -60,10 +61,13 @@ class Editor(QWidget):
             theme.label(style="dim", wrap=True),
             theme.label(wrap=True),
         )
+        self.task = TaskPanel()
+        self._task_open = False
         self.pages = SettingsPages(
             {
                 "Output": [self.measure, self.latency_result],
                 "Protocol": [self.start_protocol, self.progress],
+                "Task": [self.task],
             }
         )
         self.help = theme.label("Point at a setting for its meaning and range.", "dim", wrap=True)
@@ -121,6 +125,7 @@ class Editor(QWidget):
         self.start_protocol.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.banner.disarm_pressed.connect(self._disarm)
         self.banner.recalibrate.clicked.connect(lambda: connection.command("recalibrate"))
+        self.task.operated.connect(lambda action: connection.command("task", action=action))
         self.measure.clicked.connect(self._ask_to_measure)
         for period_ms, draw in (
             (_TRACES_MS, self.plots.draw_traces),
@@ -189,6 +194,11 @@ class Editor(QWidget):
         self.measure.setEnabled(idle)
         self.start_protocol.setEnabled(idle and self.connection.settings.protocol.kind != "none")
         self.progress.setText(_describe_progress(status and status["protocol"]))
+        task = status["task"] if status else None
+        self.task.show_status(task)
+        if task and not self._task_open:
+            self.pages.turn_to("Task")
+        self._task_open = bool(task)
         if status:
             self.plots.show_status(status)
             newest_first = "\n".join(reversed(status["notices"]))

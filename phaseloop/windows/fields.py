@@ -73,7 +73,7 @@ def title_of(declared: Declaration) -> str:
     words = declared.name.split("_")
     if declared.unit and words[-1] not in ("percentile", "seconds"):
         words.pop()
-    return " ".join(words).capitalize().replace("Ttl", "TTL")
+    return " ".join(words).capitalize().replace("Ttl", "TTL").replace("Lsl", "LSL")
 
 
 class Field(QWidget):

@@ -18,6 +18,7 @@ _PAGES = {
     "Bursts": ("burst", "bank"),
     "Output": ("output", "loopback"),
     "Protocol": ("protocol",),
+    "Task": ("neurofeedback", "text"),
     "Rig": ("input", "calibration", "control", "bridge", "windows"),
 }
 _STIMULATING_PAGES = ("Pulses", "Output", "Protocol")
@@ -77,6 +78,9 @@ class SettingsPages(QTabWidget):
         scroller.setWidget(page)
         return scroller
 
+    def turn_to(self, name: str) -> None:
+        self.setCurrentIndex(list(_PAGES).index(name))
+
     def show_settings(self, settings: Settings, roles: Sequence[str]) -> None:
         for key, field in self.fields.items():
             field.show_value(settings.value(key))
@@ -88,6 +92,6 @@ class SettingsPages(QTabWidget):
         )
         for index, name in enumerate(_PAGES):
             hidden = (name in _STIMULATING_PAGES and not stimulates) or (
-                name == "Bursts" and not bursts
+                name in ("Bursts", "Task") and not bursts
             )
             self.setTabVisible(index, not hidden)

@@ -105,7 +105,8 @@ class LivePlots(QWidget):
             1,
             3,
         )
-        grid.addWidget(_card("Burst level against its threshold", self._levels), 1, 0, 1, 3)
+        self.level_card = _card("Burst level against its threshold", self._levels)
+        grid.addWidget(self.level_card, 1, 0, 1, 3)
         grid.addWidget(_card("Spectrum: drag the band or its edges", self._spectra), 2, 0)
         self.polar_card = _card("Where pulses landed", self.polar)
         grid.addWidget(self.polar_card, 2, 1)
@@ -128,6 +129,17 @@ class LivePlots(QWidget):
 
     def show_status(self, status: Message) -> None:
         self._status = status
+        # Beside the participant's ball, the true bursts would give the group away.
+        blind = bool(status["task"] and status["task"]["blind"])
+        for revealing in (
+            self._level,
+            self._threshold,
+            self._level_bursts,
+            self._trace_bursts,
+            self._band,
+        ):
+            revealing.setVisible(not blind)
+        self.level_card.setEnabled(not blind)
         if status["acquiring"]:
             self._timings.append((status["age_ms"], status["block_time_us"] / 1000))
         late_ms = status["loopback"]["late_ms"]

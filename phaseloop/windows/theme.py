@@ -18,7 +18,7 @@ _STYLE = f"""
 QWidget {{ font-size: 13px }}
 QFrame#card, QTabWidget::pane {{ background: {PANEL}; border: none; border-radius: 6px }}
 QScrollArea, QWidget#page {{ background: {PANEL}; border: none }}
-QTabBar::tab {{ background: transparent; color: {DIM}; padding: 6px 8px }}
+QTabBar::tab {{ background: transparent; color: {DIM}; padding: 6px 6px }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom: 2px solid {BLUE} }}
 QLabel#why {{ font-size: 17px; font-weight: 600 }}
 QLabel#figure {{ font-size: 19px; font-weight: 600 }}

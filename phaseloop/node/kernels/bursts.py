@@ -25,7 +25,7 @@ def open_frame(
     state: Record, wanted: Record, followed: Record, tally: Record, calibrated: bool
 ) -> None:
     """Begin a frame's tally, with the veto channel's say."""
-    if followed.wiring.used > VETO_LANE:
+    if wanted.has_veto:
         state.veto_power += wanted.veto_gain * (followed.clean[VETO_LANE] ** 2 - state.veto_power)
         state.veto_level = math.sqrt(state.veto_power)
         fault = followed.fault[VETO_LANE]

@@ -53,6 +53,7 @@ class Event(IntEnum):
     TRIGGER = 11
     ECHO = 12
     PRESET = 13
+    BUTTON = 14
 
 
 class Command(IntEnum):
@@ -61,6 +62,7 @@ class Command(IntEnum):
     ARM = 1
     DISARM = 2
     RECALIBRATE = 3
+    MARK = 4
 
 
 class Estimator(IntEnum):

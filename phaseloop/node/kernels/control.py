@@ -23,8 +23,9 @@ def note_ttl(nodes: Array, sample_number: int, line: int, state: bool) -> None:
     if state:
         incoming.high |= 1 << line
         incoming.rose |= 1 << line
-        if nodes[0].echo_bit >> line & 1 and incoming.echoes < ECHOES:
+        if nodes[0].timed_bits >> line & 1 and incoming.echoes < ECHOES:
             incoming.echo_numbers[incoming.echoes] = sample_number
+            incoming.echo_lines[incoming.echoes] = line
             incoming.echoes += 1
     else:
         incoming.high &= ~(1 << line)
@@ -53,6 +54,9 @@ def _obey_commands(memory: Memory, armed: bool) -> bool:
         command = memory.commands[index % memory.commands.size]
         if command.kind == Command.RECALIBRATE.value:
             header.epoch += 1
+        elif command.kind == Command.MARK.value:
+            node.run.marks = command.lines
+            node.run.new_marks |= command.lines
         else:
             armed = command.kind == Command.ARM.value
         emit(memory, Event.OBEYED.value, command.serial)
@@ -66,7 +70,7 @@ def _take_parameters(memory: Memory, starting: bool) -> None:
     wiring_serial, design_serial = parameters.wiring_serial, parameters.design_serial
     if not (adopt_parameters(memory) or starting):
         return
-    memory.node[0].echo_bit = parameters.loopback.line_bit
+    memory.node[0].timed_bits = parameters.loopback.line_bit | parameters.control.button_bit
     for index in range(memory.tiles.size):
         rewire(memory.tiles[index], memory.wirings[index])
     if parameters.design_serial != design_serial:

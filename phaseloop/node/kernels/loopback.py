@@ -1,4 +1,4 @@
-"""Noticing the output when it comes back in on a digital or analogue input."""
+"""Timing the output as it comes back on a digital or analogue input, and a response button."""
 
 from __future__ import annotations
 
@@ -23,10 +23,8 @@ def _narrow_offset(incoming: Record, block_start: int, size: int) -> None:
 
 
 @kernel
-def _report(memory: Memory, sample: int, doubt: float) -> None:
-    emit_values(
-        memory, Event.ECHO.value, np.int64(0), sample, (doubt, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    )
+def _report(memory: Memory, kind: int, sample: int, doubt: float) -> None:
+    emit_values(memory, kind, np.int64(0), sample, (doubt, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
 
 
 @kernel
@@ -39,11 +37,13 @@ def listen(memory: Memory, data: Array) -> None:
     # Most sources count from 0 at the start of acquisition, as we do.
     offset, doubt = (0, 0.0) if low <= 0 <= high else ((low + high) // 2, abs(high - low) / 2)
     for index in range(min(incoming.echoes, ECHOES)):
-        _report(memory, incoming.echo_numbers[index] - offset, doubt)
+        echoed = wanted.line_bit >> incoming.echo_lines[index] & 1
+        kind = Event.ECHO.value if echoed else Event.BUTTON.value
+        _report(memory, kind, incoming.echo_numbers[index] - offset, doubt)
     found = 0
     for index in range(data.shape[1] if wanted.row >= 0 else 0):
         value = data[wanted.row, index]
         if value > wanted.threshold and not incoming.echo_high and found < ECHOES:
-            _report(memory, run.block_start + index, 0.0)
+            _report(memory, Event.ECHO.value, run.block_start + index, 0.0)
             found += 1
         incoming.echo_high = value > wanted.threshold * (0.5 if incoming.echo_high else 1.0)

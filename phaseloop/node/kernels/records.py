@@ -22,6 +22,8 @@ REQUESTS = 32
 SCHEDULE = 1024
 DEADLINES = 256
 VETO_LANE = 1
+FIRST_AUX_LANE = 2
+AUX_CHANNELS = 11
 ONSETS = 64
 PAST_ESTIMATES = 2048
 _TABLE = ("f8", LOOK_AHEADS)
@@ -44,6 +46,7 @@ BURST_STAGE = record(
     channels="i8",
     reported="?",
     line_bit="i8",
+    has_veto="?",
     veto_gain="f8",
     veto_limit="f8",
     veto_frames="i8",
@@ -85,7 +88,14 @@ STIMULATION = record(
     scheduled="i8",
     schedule_s=("f8", SCHEDULE),
 )
-CONTROL = record(arm_bit="i8", disarm_bit="i8", recalibrate_bit="i8", preset_bits="i8")
+CONTROL = record(
+    arm_bit="i8",
+    disarm_bit="i8",
+    recalibrate_bit="i8",
+    preset_bits="i8",
+    button_bit="i8",
+    task_bits="i8",
+)
 LOOPBACK = record(line_bit="i8", row="i8", threshold="f8")
 PARAMETERS = record(
     arm_on_start="?",
@@ -146,8 +156,9 @@ FRAME = record(
     estimate="c8",
     level="f4",  # of the first burst channel and band
     veto="f4",
+    aux=("f4", AUX_CHANNELS),  # the task's channels, with their offsets
 )
-COMMAND = record(kind="i8", serial="i8")
+COMMAND = record(kind="i8", serial="i8", lines="i8")
 # Pulses are numbered from 1 in each acquisition. Those up to `standing` will not change.
 PLAN = record(
     version="i8",  # odd while the kernel writes
@@ -185,6 +196,7 @@ INCOMING = record(
     echo_high="?",
     echoes="i8",
     echo_numbers=("i8", ECHOES),
+    echo_lines=("i8", ECHOES),
 )
 # How far the triggers have got.
 CURSOR = record(phase=PHASE_TRIGGER, onsets="i8", last_s="f8")
@@ -240,6 +252,8 @@ RUN = record(
     block_start="i8",
     first_epoch="i8",
     disarms_seen="i8",
+    marks="i8",  # the task's lines
+    new_marks="i8",  # and those raised since the last block
     reason="i8",
     decimator=DECIMATOR,
     timing=TIMING,
@@ -254,7 +268,7 @@ NODE = record(
     parameter_version="i8",
     commands_read="i8",
     lines_high="i8",
-    echo_bit="i8",
+    timed_bits="i8",  # the incoming lines whose edges are reported with their samples
     run=RUN,
 )
 

@@ -16,7 +16,7 @@ from phaseloop.node.kernels.exchange import emit, fence
 from phaseloop.node.kernels.faults import node_fault, stimulation_fault
 from phaseloop.node.kernels.lines import set_lines
 from phaseloop.node.kernels.loopback import listen
-from phaseloop.node.kernels.records import Memory
+from phaseloop.node.kernels.records import FIRST_AUX_LANE, Memory
 from phaseloop.node.kernels.timing import note_arrival
 from phaseloop.node.kernels.tracking import track, write_channels
 
@@ -43,6 +43,8 @@ def _analyse(memory: Memory, data: Array) -> None:
             out.sample, out.epoch, out.fault = sample, header.epoch, followed.fault[0]
             out.raw, out.clean = followed.frames[frame, 0], followed.clean[0]
             out.estimate, out.veto = run.tracker.present, run.bursts.veto_level
+            for lane in range(FIRST_AUX_LANE, followed.wiring.used):
+                out.aux[lane - FIRST_AUX_LANE] = followed.frames[frame, lane]
         measure_tiles(memory, count, written, calibrated)
         decide(memory, count, written)
         written += count
@@ -88,7 +90,8 @@ def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
     note_arrival(run.timing, parameters, arrival_s, newest_s, data.shape[1] / node.rate_hz)
     timed.settle(memory, newest)
 
-    high, run.bursts.brief = np.int64(0), False
+    high = (run.marks | run.new_marks) & parameters.control.task_bits
+    run.new_marks, run.bursts.brief = 0, False
     # The GUI does not make a new plugin when a node upstream adds or drops channels.
     if data.shape[0] != node.channels:
         run.decimator.samples += data.shape[1]

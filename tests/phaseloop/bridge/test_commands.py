@@ -36,7 +36,10 @@ REQUESTS = st.fixed_dictionaries(
             st.sampled_from(list(DECLARATIONS)) | st.text(max_size=4), VALUES, max_size=2
         )
         | VALUES,
-        **dict.fromkeys(["id", "kind", "confirm"], VALUES),
+        **dict.fromkeys(
+            ["id", "kind", "confirm", "name", "lines", "shown_s", "about", "status", "action"],
+            VALUES,
+        ),
     },
 )
 

@@ -1,0 +1,78 @@
+"""A short neurofeedback session, played by a simulated participant."""
+
+from __future__ import annotations
+
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QApplication
+
+from phaseloop import processes
+from phaseloop.neurofeedback.screen import Screen
+from phaseloop.neurofeedback.store import SCALES, Session
+from phaseloop.rig.create import preset_path
+from phaseloop.settings import load_settings
+from phaseloop.simulation.live import LiveRig, write_demo_rig
+from phaseloop.simulation.participant import FORCE_CHANNEL, PHOTODIODE_CHANNEL, SimulatedParticipant
+from phaseloop.windows.application import participant_display, run_application
+from phaseloop.windows.display import Display
+
+_READING_MS = 3000
+_SHORT = {
+    "hemispheres": "current",
+    "runs": 1,
+    "trials": 3,
+    "instructions_s": 4,
+    "monitor": 0,
+    "show_power": True,
+    "force_channel": FORCE_CHANNEL,
+    "photodiode_channel": PHOTODIODE_CHANNEL,
+}
+
+
+def seat(rig: LiveRig, display: Display, seed: int = 0) -> SimulatedParticipant:
+    """Put a simulated participant before the display."""
+    participant = SimulatedParticipant(rig.brain, seed=seed)
+    rig.wires.fill = participant.fill
+
+    def watch(screen: Screen) -> None:
+        participant.see(screen.phase, display.experiment.task.step.condition, rig.now_s)
+
+    display.frame_shown.connect(watch)
+    return participant
+
+
+def run_task_demo(folder: Path, changes: dict[str, Any], seed: int) -> Session:
+    short = {f"neurofeedback.{key}": value for key, value in _SHORT.items()}
+    short |= {"calibration.seconds": 12, "windows.open": False}
+    rig = write_demo_rig(folder, load_settings(preset_path("he2020"), short | changes))
+    with (
+        LiveRig(rig.config, "burst_detector", seed) as live,
+        participant_display(rig, "demo", new_session=True, seed=seed) as display,
+    ):
+        seat(live, display, seed)
+        experiment = display.experiment
+
+        def move_on() -> None:
+            now_s, task = time.perf_counter(), experiment.task
+            if task.phase == "waiting":
+                experiment.operate("start", now_s)
+            elif now_s > task.phase_start_s + _READING_MS / 1000:
+                if task.phase == "finished":
+                    QApplication.exit()
+                experiment.answered({**dict.fromkeys(SCALES, 50), "strategy": "simulated"}, now_s)
+
+        timer = QTimer(display)
+        timer.timeout.connect(move_on)
+        timer.start(_READING_MS)
+        editor = processes.spawn(
+            "phaseloop.windows", {"config": str(rig.config), "gui": os.getpid()}, rig.log
+        )
+        try:
+            run_application()
+        finally:
+            editor.kill()
+    return experiment.session
