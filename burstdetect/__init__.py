@@ -10,9 +10,17 @@ from burstdetect.offline import envelope_lag_s, f1_score, full_width, intervals,
 from burstdetect.reactivity import Reactivity, movement_reactivity
 from burstdetect.synthetic import Tone, synthetic_bursts
 from burstdetect.thresholds import BurstRules, Threshold
+from burstdetect.trials import (
+    BurstMeasures,
+    burst_measures,
+    reaction_time_s,
+    rectified_mean,
+    time_frequency,
+)
 
 __all__ = [
     "TABLE_II_BANDS",
+    "BurstMeasures",
     "BurstRules",
     "Envelope",
     "FilterBank",
@@ -22,11 +30,15 @@ __all__ = [
     "Threshold",
     "Tone",
     "WindowPower",
+    "burst_measures",
     "envelope_lag_s",
     "f1_score",
     "full_width",
     "intervals",
     "morlet",
     "movement_reactivity",
+    "reaction_time_s",
+    "rectified_mean",
     "synthetic_bursts",
+    "time_frequency",
 ]

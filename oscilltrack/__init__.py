@@ -5,8 +5,24 @@ Phase is in degrees of a cosine: 0 peak, 90 falling zero, 180 trough, 270 rising
 
 from oscilltrack.accuracy import Accuracy, assess
 from oscilltrack.band import Band
+from oscilltrack.circular import (
+    Significance,
+    circular_fwhm_deg,
+    circular_mean_deg,
+    rayleigh_test,
+    watson_williams,
+)
+from oscilltrack.cleaning import downsample, interpolate_artefacts
 from oscilltrack.conditioning import Conditioner, Conditioning
 from oscilltrack.kernels.conditioning import Fault
+from oscilltrack.modulation import (
+    Change,
+    Modulation,
+    band_power,
+    phase_modulation,
+    power_change,
+    welch_spectrum,
+)
 from oscilltrack.offline import (
     PhaseScore,
     analytic_signal,
@@ -18,23 +34,46 @@ from oscilltrack.offline import (
 from oscilltrack.oscillator import OscillTrack
 from oscilltrack.predictive import Forecast, PredictiveTracker
 from oscilltrack.spectrum import Peak, Spectrum
+from oscilltrack.variability import (
+    autocorrelogram,
+    cv2,
+    interval_histogram,
+    temporal_variation_index,
+)
 
 __all__ = [
     "Accuracy",
     "Band",
+    "Change",
     "Conditioner",
     "Conditioning",
     "Fault",
     "Forecast",
+    "Modulation",
     "OscillTrack",
     "Peak",
     "PhaseScore",
     "PredictiveTracker",
+    "Significance",
     "Spectrum",
     "analytic_signal",
     "assess",
+    "autocorrelogram",
+    "band_power",
+    "circular_fwhm_deg",
+    "circular_mean_deg",
+    "cv2",
+    "downsample",
+    "interpolate_artefacts",
+    "interval_histogram",
     "phase_at",
+    "phase_modulation",
+    "power_change",
+    "rayleigh_test",
     "score_phases",
+    "temporal_variation_index",
     "triggered_average",
+    "watson_williams",
+    "welch_spectrum",
     "wrap_deg",
 ]

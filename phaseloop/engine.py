@@ -12,11 +12,14 @@ from phaseloop.helper.supervisor import Supervisor
 from phaseloop.journal import Entry
 from phaseloop.node import layout
 from phaseloop.node.kernels.control import note_ttl
+from phaseloop.node.kernels.records import FRAME
 from phaseloop.node.kernels.step import step
 from phaseloop.node.realtime import EDGES, Node
 from phaseloop.node.setup import Setup
 
 _LONGEST_BLOCK_S = 10
+# The leading fields, at half the size: an hour's replay must fit in memory.
+_KEPT = np.dtype([own for own in FRAME.descr if own[0] and own[0] != "aux"], align=True)
 
 
 class Engine:
@@ -34,8 +37,8 @@ class Engine:
         self.supervisor = Supervisor(setup, shared, rig, settings_rig=settings_rig)
         self.entries: list[Entry] = []
         self.supervisor.listeners.append(self.entries.append)
-        self._frames: list[Array] = []
-        self.supervisor.frame_listeners.append(self._frames.append)
+        self._frames = bytearray()
+        self.supervisor.frame_listeners.append(self._keep)
         self.samples = 0
 
     @property
@@ -44,8 +47,15 @@ class Engine:
 
     @property
     def frames(self) -> Array:
-        """Every frame so far, as `records.FRAME`."""
-        return np.concatenate([self.node.memory.frames[:0], *self._frames])
+        """Every frame so far, as `records.FRAME` without the task's channels."""
+        return np.frombuffer(self._frames, _KEPT)
+
+    def _keep(self, frames: Array) -> None:
+        piece = frames.view(np.uint8).reshape(frames.size, -1)[:, : _KEPT.itemsize].tobytes()
+        try:
+            self._frames += piece
+        except BufferError:  # a caller still holds the earlier ones
+            self._frames = self._frames + piece
 
     def of_type(self, kind: str) -> list[Entry]:
         return [entry for entry in self.entries if entry["type"] == kind]

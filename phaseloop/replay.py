@@ -14,13 +14,17 @@ from phaseloop.errors import UserError
 from phaseloop.folders import RigFolder
 from phaseloop.node.kernels.codes import Command
 from phaseloop.node.setup import ROLES, Setup
-from phaseloop.recordings import Recording
+from phaseloop.recordings import Pair, Recording
 from phaseloop.settings import Settings, changed
 from phaseloop.settings.lists import numbers_in
 
 DEFAULT_BLOCK_MS = 23.2
 MAX_BLOCK_MS = 1000.0
 _PIECE_VALUES = 1 << 21
+
+
+def following(settings: Settings, pair: Pair) -> Settings:
+    return changed(settings, {"input.channel": pair[0], "input.reference_channel": pair[1]})
 
 
 def replay_setup(recording: Recording, settings: Settings, hold: bool, source: object) -> Setup:
@@ -63,7 +67,8 @@ def _blocks(recording: Recording, setup: Setup, size: float) -> Iterator[Array]:
     for count in itertools.count(1):
         stop = min(_block_end(count, size), recording.samples)
         if stop > piece_start + piece.shape[1]:
-            piece, piece_start = recording.read(start, start + piece_size, channels), start
+            piece = recording.read_unbroken(start, start + piece_size, channels)
+            piece_start = start
         block = np.zeros((setup.channels, stop - start), np.float32)
         block[rows] = piece[:, start - piece_start : stop - piece_start]
         yield block

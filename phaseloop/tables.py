@@ -14,13 +14,13 @@ def as_text(words: str) -> str:
 
 
 def write_table(
-    path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8"
+    path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8", delimiter: str = ","
 ) -> None:
     """The file is replaced whole, or not at all."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         with draft.open("w", newline="", encoding=encoding, errors="replace") as file:
-            csv.writer(file, lineterminator="\n").writerows([columns, *rows])
+            csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows([columns, *rows])
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -14,9 +14,9 @@ from burstdetect.reactivity import CENTERS_HZ, HALF_WIDTH_HZ, MIN_TRIALS, MOVEME
 from oscilltrack import Conditioner, Conditioning, Spectrum
 from oscilltrack.conditioning import robust_sd
 from oscilltrack.kernels.compiled import Array
-from phaseloop.band_finding.sites import CONTRALATERAL, Pair, Site, pair_name
+from phaseloop.band_finding.sites import CONTRALATERAL, Site
 from phaseloop.errors import UserError
-from phaseloop.recordings import Recording
+from phaseloop.recordings import Pair, Recording
 
 CUE_S = 0.5 - REST_S[0]
 _AFTER_S = MOVEMENT_S[1] + 0.5
@@ -75,7 +75,7 @@ def _epochs(recordings: Sequence[Recording], cue: Cue, channels: list[int]) -> t
     for recording, times_s in zip(recordings, cue.times_s, strict=True):
         for start in (round((time_s - CUE_S) * rate_hz) for time_s in times_s):
             if 0 <= start <= recording.samples - size:
-                raw = recording.read(start, start + size, channels).astype(float)
+                raw = recording.read_unbroken(start, start + size, channels).astype(float)
                 epochs.append(signal.resample_poly(raw - raw.mean(1, keepdims=True), 1, factor, 1))
     epochs = [epoch for epoch in epochs if np.isfinite(epoch).all()]
     if epochs:
@@ -100,7 +100,7 @@ def from_movements(recordings: Sequence[Recording], cue: Cue, sites: list[Site])
         found = movement_reactivity(epochs, rate_hz, CUE_S, rows)
         pair = site.pairs[rows.index(found.derivation)]
         figures = (
-            f"{pair_name(recordings[0], pair)}, {found.center_hz:g} ± {HALF_WIDTH_HZ} Hz, "
+            f"{recordings[0].pair_name(pair)}, {found.center_hz:g} ± {HALF_WIDTH_HZ} Hz, "
             f"{found.change_db:+.1f} dB, p = {found.p_value:.2g}, {len(epochs)} trials"
         )
         side = "contralateral " if site.name == CONTRALATERAL.get(cue.hand) else ""
@@ -148,7 +148,7 @@ def from_rest(recording: Recording, site: Site) -> Result:
         spectrum = Spectrum.of(clean, rate_hz)
         if peak := spectrum.peak(CENTERS_HZ[0], CENTERS_HZ[-1]):
             verdict = (
-                f"Rest: a beta peak at {pair_name(recording, pair)}, {peak.frequency_hz:g} ± "
+                f"Rest: a beta peak at {recording.pair_name(pair)}, {peak.frequency_hz:g} ± "
                 f"{HALF_WIDTH_HZ} Hz, {peak.height_db:.1f} dB above the 1/f trend."
             )
             results.append(

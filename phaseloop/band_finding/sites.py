@@ -8,10 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from phaseloop.errors import UserError
-from phaseloop.recordings import Recording
-
-Pair = tuple[int, int]
-"""A channel and its reference, from 1; a reference of 0 is none."""
+from phaseloop.recordings import Pair, Recording
 
 MAX_CHANNELS = 64
 CONTRALATERAL = {"right": "C3", "left": "C4"}
@@ -63,7 +60,3 @@ def find_sites(recording: Recording, wanted: str) -> list[Site]:
     # Contacts of a lead: each alone, and each against the next.
     pairs = [(channel, 0) for channel in channels] + list(itertools.pairwise(channels))
     return [Site(names[channels[0] - 1] if len(channels) == 1 else "all channels", pairs)]
-
-
-def pair_name(recording: Recording, pair: Pair) -> str:
-    return " − ".join(recording.channel_names[channel - 1] for channel in pair if channel)

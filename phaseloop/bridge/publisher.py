@@ -13,7 +13,7 @@ from phaseloop.journal import to_json
 _QUEUE = 2000
 _MAX_SUBSCRIPTION_BYTES = 1024
 # The raw signal, and settings with their file names, stay on this computer.
-_NOT_SHARED = ("signal", "aux", "start", "settings")
+_NOT_SHARED = ("signal", "aux", "sync", "start", "settings")
 
 
 class Publisher:

@@ -52,11 +52,13 @@ def calibrate(
     """Find the channel and beta band whose power falls most with movement, or peaks at rest."""
     from phaseloop.band_finding import search
     from phaseloop.band_finding.cues import find_cues
-    from phaseloop.band_finding.sites import find_sites, pair_name
+    from phaseloop.band_finding.sites import find_sites
     from phaseloop.recordings import open_recording
     from phaseloop.reports.band_report import write_band_report
 
     runs = [open_recording(path, rate, stream) for path in recordings]
+    for run in runs:
+        common.warn_all(run.notes)
     if len({(run.rate_hz, *run.channel_names) for run in runs}) > 1:
         raise UserError("The recordings differ in rate or channels. Give runs of one session.")
     sites = find_sites(runs[0], channels)
@@ -72,7 +74,7 @@ def calibrate(
     best = max((result for result in results if result.usable), key=lambda r: r.merit, default=None)
     conclusion = "No reliable band was found. More trials, or other channels, may show one."
     if best:
-        conclusion = f"Best band: {pair_name(runs[0], best.pair)}, {best.center_hz:g} ± 2 Hz."
+        conclusion = f"Best band: {runs[0].pair_name(best.pair)}, {best.center_hz:g} ± 2 Hz."
     if best and best.center_hz < 15:
         conclusion += " So low a band may be the mu rhythm: look at the plot."
     for line in [*(result.verdict for result in results), conclusion]:

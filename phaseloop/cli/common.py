@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import webbrowser
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -18,10 +18,15 @@ console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 error_console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 RecordingArgument = Annotated[
-    Path, typer.Argument(help="A .npy or EEG file, or an Open Ephys binary recording.")
+    Path, typer.Argument(help="An Open Ephys folder, or a .npy, .csv, .edf, .bdf, .vhdr or .xdf.")
 ]
-RateOption = Annotated[float | None, typer.Option(help="Sample rate in Hz, for a .npy file.")]
+RateOption = Annotated[
+    float | None, typer.Option(help="Sample rate in Hz, for a file without one.")
+]
 StreamOption = Annotated[int | None, typer.Option(help="Which stream, if there are several.")]
+ChannelOption = Annotated[
+    str | None, typer.Option(help="A channel by name or number, or a pair like C3,CP3.")
+]
 ConfigOption = Annotated[
     Path | None, typer.Option(help="A settings file. Without it, the defaults.")
 ]
@@ -48,6 +53,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 def warn(text: str) -> None:
     console.print(f"Warning: {text}", style="yellow")
+
+
+def warn_all(texts: Iterable[str]) -> None:
+    for text in texts:
+        warn(text)
 
 
 def offer_report(path: Path, wanted: bool) -> None:

@@ -21,8 +21,7 @@ def _finish(outcome: Outcome, out: Path, title: str, traces: bool, show: bool) -
 
     report = write_results(outcome, out, title, traces)
     console.print(outcome.verdict)
-    for warning in outcome.warnings:
-        common.warn(warning)
+    common.warn_all(outcome.warnings)
     common.offer_report(report, show)
 
 
@@ -32,6 +31,7 @@ def replay(
     config: common.ConfigOption = None,
     rate: common.RateOption = None,
     stream: common.StreamOption = None,
+    channel: common.ChannelOption = None,
     block_ms: Annotated[float, typer.Option(help="Length of the GUI's blocks.")] = 23.2,
     changes: common.SetOption = None,
     traces: Annotated[bool, typer.Option("--traces", help="Also write traces.npz.")] = False,
@@ -40,12 +40,15 @@ def replay(
     """Play a recording through the engine and score where its pulses would land."""
     from phaseloop.folders import RigFolder
     from phaseloop.recordings import open_recording
+    from phaseloop.replay import following
     from phaseloop.replay import replay as run
     from phaseloop.reports.outcome import Outcome
     from phaseloop.settings import load_settings, parse_changes
 
     wanted = parse_changes(changes or [])
     settings, source = load_settings(config, wanted), open_recording(recording, rate, stream)
+    settings = following(settings, source.find_pair(channel)) if channel else settings
+    common.warn_all(source.notes)
     if len(source.channel_names) == 1 and settings.input.channel != 1:
         console.print("The recording has one channel, which stands in for input.channel.")
     out.mkdir(parents=True, exist_ok=True)

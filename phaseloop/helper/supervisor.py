@@ -13,6 +13,7 @@ from phaseloop.folders import RigFolder
 from phaseloop.helper.calibrator import Calibrator
 from phaseloop.helper.conductor import Conductor
 from phaseloop.helper.entries import entry_for
+from phaseloop.helper.fingerprints import Fingerprinter
 from phaseloop.helper.link import Link
 from phaseloop.journal import Entry, JournalWriter
 from phaseloop.node import parameters
@@ -57,7 +58,7 @@ class Supervisor:
             load_calibration(settings_rig, setup) if settings_rig and wants_saved else None
         )
         self.conductor = Conductor(self, settings_rig.config.parent if settings_rig else Path())
-        self.frame_listeners.append(self.conductor.keep_frames)
+        self.frame_listeners += [self.conductor.keep_frames, Fingerprinter(self.report, setup).take]
         self._first_epochs: set[int] = set()
         self._wiring_serial = self._design_serial = 0
         self._changes: dict[int, dict[str, Any]] = {}

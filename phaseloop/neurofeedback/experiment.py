@@ -187,6 +187,7 @@ class Experiment:
         about = {
             "participant": self.session.participant,
             "session": self.session.folder.name,
+            "folder": str(self.session.folder.absolute()),
             "index": index,
         }
         about |= {"hemisphere": step.hemisphere, "run": step.run, "condition": step.condition}

@@ -5,19 +5,14 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from phaseloop.errors import UserError
+from phaseloop.errors import needing
 
 
 class LslOutlets:
     """Times are given on the rig's clock, and stamped on LSL's."""
 
     def __init__(self, source: str) -> None:
-        try:
-            import pylsl
-        except (ImportError, RuntimeError):
-            raise UserError(
-                "neurofeedback.lsl needs pylsl and its library. Run `pip install pylsl`."
-            ) from None
+        pylsl = needing("pylsl", "neurofeedback.lsl")
 
         def outlet(name: str, kind: str, labels: list[str], form: str) -> Any:
             info = pylsl.StreamInfo(

@@ -43,7 +43,7 @@ TRIAL_COLUMNS = [
     "cue_s",
 ]
 _PATH_COLUMNS = ("trial", "update", "power_over_threshold", "height")
-_LOG = "log.jsonl"
+LOG = "log.jsonl"
 _RESERVED = r"(?i)con|prn|aux|nul|com\d|lpt\d"
 
 
@@ -61,17 +61,17 @@ class Session:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        with (folder / _LOG).open("rb") as file:
+        with (folder / LOG).open("rb") as file:
             self.entries = parse_entries(file)[0]
         about = (self.of_type("session") or [{}])[-1]
         if (about.get("format"), about.get("version")) != (FORMAT, FORMAT_VERSION):
             raise UserError(
-                f"{folder / _LOG} is damaged, or from a newer phaseloop. Use --new-session."
+                f"{folder / LOG} is damaged, or from a newer phaseloop. Use --new-session."
             )
         self.participant: str = about["participant"]
         self.number: int = about["session"]
         self.seed: int = about["seed"]
-        self.settings = validate(about["settings"], folder / _LOG)
+        self.settings = validate(about["settings"], folder / LOG)
         self._unwritten: list[Entry] = []
 
     @classmethod
@@ -115,15 +115,20 @@ class Session:
         }
         folder = home / f"{kind}-{about['session']:02}"
         folder.mkdir(parents=True)
-        (folder / _LOG).write_text(json.dumps(about) + "\n")
+        (folder / LOG).write_text(json.dumps(about) + "\n")
         return cls(folder)
 
     @classmethod
     def all_in(cls, root: Path) -> list[Session]:
-        return [cls(log.parent) for log in sorted(root.glob(f"participants/*/*/{_LOG}"))]
+        return [cls(log.parent) for log in sorted(root.glob(f"participants/*/*/{LOG}"))]
 
     def of_type(self, *kinds: str) -> list[Entry]:
         return [entry for entry in self.entries if entry["type"] in kinds]
+
+    @property
+    def root(self) -> Path:
+        """The study or rig that holds it."""
+        return self.folder.parents[2]
 
     @property
     def finished(self) -> bool:
@@ -142,7 +147,7 @@ class Session:
 
     def flush(self) -> None:
         if self._unwritten:
-            with (self.folder / _LOG).open("ab") as file:
+            with (self.folder / LOG).open("ab") as file:
                 # The leading line break closes a line that a crash may have torn.
                 file.write(b"\n" + b"\n".join(map(to_json, self._unwritten)))
                 file.flush()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import math
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,7 +10,7 @@ import numpy as np
 from phaseloop.errors import UserError
 from phaseloop.journal import Entry, read_journal
 from phaseloop.protocols.epochs import Epoch
-from phaseloop.text import decode
+from phaseloop.table_reading import Table
 
 _MAX_BYTES = 200_000_000
 _MARGIN_S = 0.1
@@ -44,24 +42,11 @@ def epochs_in(entries: list[Entry]) -> list[Epoch]:
 
 
 def _times_in_table(path: Path) -> Iterable[float]:
-    lines = decode(path.read_bytes())[0].splitlines()
-    header = next((number for number, line in enumerate(lines) if "time_s" in line.lower()), None)
-    if header is None:
+    table = Table(path)
+    headings = [heading.lower() for heading in table.headings or []]
+    if "time_s" not in headings:
         raise UserError(f"{path} has no column time_s. Give a journal, or a pulses.csv.")
-    delimiter = next((mark for mark in "\t;|," if mark in lines[header]), ";")
-    rows = csv.reader(lines[header:], delimiter=delimiter, skipinitialspace=True)
-    names = [name.strip().lower() for name in next(rows)]
-    for number, row in enumerate(rows, header + 2):
-        if "".join(row).strip():
-            try:
-                time_s = float(row[names.index("time_s")].replace(",", "."))
-            except (ValueError, IndexError):
-                time_s = math.nan
-            if not math.isfinite(time_s) or any(map(str.strip, row[len(names) :])):
-                raise UserError(
-                    f"{path}, line {number}: no time in seconds under time_s. Correct it."
-                )
-            yield time_s
+    return table.numbers(headings.index("time_s"), missing_allowed=False)
 
 
 def epochs_from(path: Path) -> list[Epoch]:
@@ -74,5 +59,5 @@ def epochs_from(path: Path) -> list[Epoch]:
         return _whole_train(_times_in_table(path))
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Correct protocol.playback_file.") from None
-    except (KeyError, TypeError, csv.Error):
+    except (KeyError, TypeError):
         raise UserError(f"{path} is damaged. Choose another protocol.playback_file.") from None

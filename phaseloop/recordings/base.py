@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
 from phaseloop.settings.lists import numbers_in
+
+Pair = tuple[int, int]
+"""A channel and its reference, or 0 for none."""
+_PIECE_VALUES = 1 << 22
+_MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}
 
 
 class Edge(NamedTuple):
@@ -25,25 +34,79 @@ class Marker(NamedTuple):
     label: str
 
 
+class Gap(NamedTuple):
+    """`missing` samples belong before `sample`. It is negative where the clock jumps back."""
+
+    sample: int
+    missing: int
+
+
+def microvolts_in(unit: object) -> float:
+    """1 for any unit that is no voltage."""
+    return _MICROVOLTS.get(str(unit).strip().lower(), 1.0)
+
+
+def gaps_in(times_s: Array, rate_hz: float, least_s: float = 0.0) -> list[Gap]:
+    """Where timestamps stray from the rate by more than half a sample and `least_s`."""
+    missing = np.diff(times_s) * rate_hz - 1
+    jumps = np.flatnonzero(np.abs(missing) > max(0.5, least_s * rate_hz))
+    return [Gap(int(index) + 1, round(missing[index])) for index in jumps]
+
+
 class Recording(ABC):
-    """One stream of a recording, read in pieces and never changed."""
+    """One stream of a recording, read in pieces and never changed.
+
+    Samples count as the file holds them: gaps are listed, not filled.
+    """
 
     path: Path
     rate_hz: float
     samples: int
     channel_names: list[str]
+    gaps: Sequence[Gap] = ()
+    flaws: Sequence[str] = ()
+    """Damage that reading works around."""
+    first_sample_number = 0
+    """The GUI's number for the first sample."""
+    started: datetime | None = None
 
     @property
     def duration_s(self) -> float:
         return self.samples / self.rate_hz
 
+    @property
+    def notes(self) -> list[str]:
+        """What a user should know about the file."""
+        if not self.gaps:
+            return list(self.flaws)
+        sample, missing = self.gaps[0]
+        note = f"The recording is interrupted at {sample / self.rate_hz:.3f} s"
+        note += f", where its clock jumps by {missing / self.rate_hz:+.4g} s" if missing else ""
+        note += f", and {len(self.gaps) - 1} more times" if len(self.gaps) > 1 else ""
+        return [*self.flaws, f"{note}. Times count recorded samples only."]
+
     @abstractmethod
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
         """float32 (channels, samples), in µV where the unit is known. Channels count from 1."""
 
+    def read_unbroken(self, start: int, stop: int, channels: Sequence[int]) -> Array:
+        """As `read`, with NaN after each gap, so that nothing is computed across one."""
+        values = self.read(start, stop, channels)
+        values[:, [gap.sample - start for gap in self.gaps if start <= gap.sample < stop]] = np.nan
+        return values
+
+    def read_pair(self, start: int, stop: int, pair: Pair) -> Array:
+        """A channel less its reference, as `read_unbroken` but float64."""
+        rows = self.read_unbroken(start, stop, [number for number in pair if number]).astype(float)
+        return rows[0] - rows[1] if pair[1] else rows[0]
+
     def edges(self) -> list[Edge]:
         """In order of time."""
         return []
+
+    def rises(self, line: int) -> Array:
+        """The samples at which a TTL line went high."""
+        return np.array([e.sample for e in self.edges() if e.state and e.line == line], np.int64)
 
     def markers(self) -> list[Marker]:
         """Annotations, or rising TTL edges labelled like "TTL 3"."""
@@ -65,3 +128,53 @@ class Recording(ABC):
                 raise UserError(f'There is no channel "{item}". Choose from: {names}.')
             found += numbers
         return list(dict.fromkeys(found))
+
+    def find_pair(self, text: str) -> Pair:
+        """A channel like "C3", or a bipolar pair like "C3,CP3"."""
+        first, *others = self.find_channels(text)
+        if len(others) > 1:
+            raise UserError(f'"{text}" names {len(others) + 1} channels. Give one, or a pair.')
+        return first, others[0] if others else 0
+
+    def pair_name(self, pair: Pair) -> str:
+        return " − ".join(self.channel_names[number - 1] for number in pair if number)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One of the things that a path may hold. `open` takes the user's sample rate, if any."""
+
+    label: str
+    open: Callable[[float | None], Recording]
+
+
+class ArrayRecording(Recording):
+    """(channels, samples) in memory."""
+
+    def __init__(
+        self, path: Path, data: Array, rate_hz: float, names: Sequence[str] | None = None
+    ) -> None:
+        self.path, self._data, self.rate_hz, self.samples = path, data, rate_hz, data.shape[1]
+        self.channel_names = numbered_names(len(data)) if names is None else list(names)
+
+    def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
+        return self._data[np.asarray(channels) - 1, start:stop].astype(np.float32)
+
+
+def numbered_names(channels: int) -> list[str]:
+    return [f"CH{row + 1}" for row in range(channels)]
+
+
+def read_in_pieces(
+    read: Callable[[int, int], Array], start: int, stop: int, channels: int
+) -> Array:
+    """Join (rows, samples) pieces, for files that give all their `channels` or none."""
+    size = max(_PIECE_VALUES // channels, 1)
+    starts = range(start, max(stop, start + 1), size)
+    return np.concatenate([read(at, max(min(at + size, stop), at)) for at in starts], axis=1)
+
+
+def needed_rate(path: Path, rate_hz: float | None) -> float:
+    if rate_hz is None:
+        raise UserError(f"{path.name} does not say its sample rate. Give it with --rate.")
+    return rate_hz

@@ -9,27 +9,32 @@ import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
-from phaseloop.recordings.base import Recording
+from phaseloop.recordings.base import Recording, needed_rate, numbered_names, read_in_pieces
 
 
 class NpyRecording(Recording):
     """One channel, or a table whose longer side is time."""
 
     def __init__(self, path: Path, rate_hz: float | None) -> None:
-        if rate_hz is None:
-            raise UserError(f"{path.name} does not say its sample rate. Give it with --rate.")
+        self.path, self.rate_hz = path, needed_rate(path, rate_hz)
+        channels, self.samples = self._map().shape
+        self.channel_names = numbered_names(channels)
+
+    def _map(self) -> Array:
+        """Mapped anew for each piece, or all that was read would stay in memory."""
         try:
-            data = np.load(path, mmap_mode="r", allow_pickle=False)
+            data = np.load(self.path, mmap_mode="r", allow_pickle=False)
         except (ValueError, EOFError):
             data = None
         if not isinstance(data, np.ndarray) or data.dtype.kind not in "fiu":
-            raise UserError(f"{path} is cut short, or holds no real numbers. Export it again.")
+            raise UserError(f"{self.path} is cut short, or holds no real numbers. Export it again.")
         if data.ndim not in (1, 2) or not data.size:
-            raise UserError(f"{path} has shape {data.shape}. Save it as (channels, samples).")
+            raise UserError(f"{self.path} has shape {data.shape}. Save it as (channels, samples).")
         data = np.atleast_2d(data)
-        self._data = data.T if data.shape[0] > data.shape[1] else data
-        self.path, self.rate_hz, self.samples = path, rate_hz, self._data.shape[1]
-        self.channel_names = [f"CH{row + 1}" for row in range(len(self._data))]
+        return data.T if data.shape[0] > data.shape[1] else data
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
-        return np.array([self._data[channel - 1, start:stop] for channel in channels], np.float32)
+        def piece(start: int, stop: int) -> Array:
+            return self._map()[np.asarray(channels) - 1, start:stop].astype(np.float32)
+
+        return read_in_pieces(piece, start, min(stop, self.samples), len(self.channel_names))

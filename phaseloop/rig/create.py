@@ -52,7 +52,7 @@ def _script(role: str) -> str:
 def _playback(folder: Path, settings: Settings, recording: Recording | None) -> Playback:
     if isinstance(recording, BinaryRecording):
         structure = recording.path.resolve() / STRUCTURE
-        return Playback(structure, recording.stream.index, recording.duration_s)
+        return Playback(structure, recording.index, recording.duration_s)
     if recording is None:
         brain = SimulatedBrain(1000, settings.phase.center_hz)
         return write_playback(folder / "simulated", brain.read(_SIMULATED_S * 1000)[None], 1000)

@@ -151,6 +151,7 @@ FRAME = record(
     epoch="i4",
     fault="i2",
     bursting="i2",
+    probe="f4",  # the input at `sample`, untouched
     raw="f4",
     clean="f4",
     estimate="c8",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.compiled import Array, Record
 from oscilltrack.kernels.conditioning import chunk_stop, decimate, screen
 from oscilltrack.kernels.guard import standing_verdict
 from phaseloop.node.kernels import entry_kernel, kernel, timed
@@ -19,6 +19,12 @@ from phaseloop.node.kernels.loopback import listen
 from phaseloop.node.kernels.records import FIRST_AUX_LANE, Memory
 from phaseloop.node.kernels.timing import note_arrival
 from phaseloop.node.kernels.tracking import track, write_channels
+
+
+@kernel
+def _input_at(wiring: Record, data: Array, column: int) -> float:
+    reference = wiring.reference[0]
+    return data[wiring.channel[0], column] - (data[reference, column] if reference >= 0 else 0.0)
 
 
 @kernel
@@ -42,6 +48,7 @@ def _analyse(memory: Memory, data: Array) -> None:
             out = memory.frames[(written + frame) % memory.frames.size]
             out.sample, out.epoch, out.fault = sample, header.epoch, followed.fault[0]
             out.raw, out.clean = followed.frames[frame, 0], followed.clean[0]
+            out.probe = _input_at(followed.wiring, data, sample - run.block_start)
             out.estimate, out.veto = run.tracker.present, run.bursts.veto_level
             for lane in range(FIRST_AUX_LANE, followed.wiring.used):
                 out.aux[lane - FIRST_AUX_LANE] = followed.frames[frame, lane]

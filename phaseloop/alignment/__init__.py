@@ -1,0 +1,1 @@
+"""Matching a recording to its journal, and giving each event its true sample."""

@@ -1,0 +1,94 @@
+"""Lab Streaming Layer's XDF files, through pyxdf, which reads a file whole."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.errors import UserError, needing
+from phaseloop.recordings.base import (
+    ArrayRecording,
+    Marker,
+    Stream,
+    gaps_in,
+    microvolts_in,
+    numbered_names,
+)
+
+_MAX_BYTES = 2_000_000_000
+_LEAST_GAP_S = 0.1  # LSL stamps whole chunks, so its times jitter
+_RATE_TOLERANCE = 0.01
+
+
+def _field(node: Any, *names: str) -> list[Any]:
+    """The values at the end of a path through pyxdf's nested lists."""
+    found = [node]
+    for name in names:
+        found = (found[0].get(name) or []) if found and isinstance(found[0], dict) else []
+    return found
+
+
+def _nominal_hz(stream: Any) -> float:
+    return float(stream["info"]["nominal_srate"][0])
+
+
+def find_streams(path: Path) -> list[Stream]:
+    """The regular streams of numbers. The others give their markers."""
+    pyxdf = needing("pyxdf", f"Reading {path.name}")
+    if path.stat().st_size > _MAX_BYTES:
+        raise UserError(f"{path} is over 2 GB, and XDF is read whole. Export it as EDF or .npy.")
+    try:
+        streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False, verbose=False)[0]
+    except Exception as error:  # pyxdf fails in many ways on a damaged file
+        raise UserError(f"{path} cannot be read ({error}). Export or copy it again.") from None
+    signals, markers = list[Any](), list[Any]()
+    for stream in (stream for stream in streams if len(stream["time_stamps"])):
+        regular = isinstance(stream["time_series"], np.ndarray) and _nominal_hz(stream) > 0
+        (signals if regular else markers).append(stream)
+    if not signals:
+        raise UserError(f"{path} holds no sampled signal, only markers or empty streams.")
+    return [
+        Stream(
+            f"{path.name}, {own['info']['name'][0]}: {own['time_series'].shape[1]} channels at "
+            f"{_nominal_hz(own):g} Hz",
+            partial(XdfRecording, path, own, markers),
+        )
+        for own in signals
+    ]
+
+
+class XdfRecording(ArrayRecording):
+    """At the stream's nominal rate, unless the user gives the true one."""
+
+    def __init__(self, path: Path, stream: Any, markers: list[Any], rate_hz: float | None) -> None:
+        data, self._marker_streams = stream["time_series"].T.astype(np.float32), markers
+        described = _field(stream["info"], "desc", "channels", "channel")[: len(data)]
+        names = numbered_names(len(data))
+        for row, about in enumerate(described):
+            names[row] = next(filter(None, _field(about, "label")), names[row])
+            data[row] *= microvolts_in(next(iter(_field(about, "unit")), ""))
+        super().__init__(path, data, rate_hz or _nominal_hz(stream), names)
+        self._times_s: Array = np.asarray(stream["time_stamps"], float)
+        self.gaps = gaps_in(self._times_s, self.rate_hz, max(_LEAST_GAP_S, 5 / self.rate_hz))
+        steps_s = np.delete(np.diff(self._times_s), [gap.sample - 1 for gap in self.gaps])
+        true_hz = steps_s.size / steps_s.sum() if steps_s.sum() > 1 else self.rate_hz
+        if abs(true_hz / self.rate_hz - 1) > _RATE_TOLERANCE:
+            self.flaws = [
+                f"The stream is read at {self.rate_hz:g} Hz, but its timestamps give "
+                f"{true_hz:.2f} Hz. To use that, add --rate {true_hz:.2f}."
+            ]
+
+    def markers(self) -> list[Marker]:
+        """At the sample with the same timestamp."""
+        stamps_s, markers = np.maximum.accumulate(self._times_s), []
+        for stream in self._marker_streams:
+            own_s = np.asarray(stream["time_stamps"])
+            beyond_s = own_s - own_s.clip(stamps_s[0], stamps_s[-1])
+            times_s = np.interp(own_s, stamps_s, np.arange(self.samples) / self.rate_hz) + beyond_s
+            labels = (str(values[0]) for values in stream["time_series"])
+            markers += list(map(Marker, times_s.tolist(), labels))
+        return sorted(markers)
