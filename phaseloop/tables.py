@@ -14,7 +14,11 @@ def as_text(words: str) -> str:
 
 
 def write_table(
-    path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8", delimiter: str = ","
+    path: Path,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    encoding: str = "utf-8",
+    delimiter: str = ",",
 ) -> None:
     """The file is replaced whole, or not at all."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")

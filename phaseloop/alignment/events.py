@@ -18,7 +18,6 @@ from phaseloop.journal import Entry
 from phaseloop.recordings import Recording
 from phaseloop.tables import as_text, write_table
 
-FORMAT_VERSION = 1
 COLUMNS = {
     "onset": "Seconds from the recording's first sample, not counting gaps.",
     "duration": "Seconds.",
@@ -125,8 +124,6 @@ def event_table(
 
 
 def write_events(path: Path, events: pd.DataFrame) -> None:
-    """The table, and beside it the .json that describes its columns."""
-
     def cell(column: str, value: float | str) -> str:
         if isinstance(value, str):
             return as_text(" ".join(value.replace('"', "'").split())) or "n/a"
@@ -139,5 +136,9 @@ def write_events(path: Path, events: pd.DataFrame) -> None:
         for row in events[list(COLUMNS)].itertuples(index=False)
     )
     write_table(path, list(COLUMNS), rows, delimiter="\t")
-    about: dict[str, object] = {name: {"Description": text} for name, text in COLUMNS.items()}
-    path.with_suffix(".json").write_text(json.dumps(about, indent=2) + "\n")
+
+
+def describe_events(path: Path) -> None:
+    """The .json that BIDS wants beside the table."""
+    about = {name: {"Description": text} for name, text in COLUMNS.items()}
+    path.write_text(json.dumps(about, indent=2) + "\n")

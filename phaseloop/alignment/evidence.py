@@ -113,7 +113,9 @@ class EdgeEvidence:
                 stamps.setdefault(entry["line"], []).append(entry["block_start"])
         high: Sequence[int] = []
         for mark in timeline.of_type("mark"):
-            lines = list(filter(is_number, mark["lines"])) if type(mark.get("lines")) is list else []
+            lines = (
+                list(filter(is_number, mark["lines"])) if type(mark.get("lines")) is list else []
+            )
             for line in set(lines) - set(high):
                 stamps.setdefault(line, []).append(mark["sample"])
             high = lines

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from phaseloop.alignment.timeline import is_number, start_time
-from phaseloop.errors import UserError
 from phaseloop.journal import FORMAT, parse_entries
 from phaseloop.recordings import Recording
 from phaseloop.settings import settings_path

@@ -25,7 +25,7 @@ _ROLES = ("closed_loop", "stim_output", "burst_detector", "phase_tracker")
 
 @dataclass(frozen=True)
 class Alignment:
-    """`offsets` gives, for each unbroken span of the recording, the journal's count less its own."""
+    """`offsets` gives, for each unbroken span, the journal's sample count less the recording's."""
 
     timeline: Timeline
     offsets: dict[Span, int]
@@ -132,7 +132,7 @@ def _narrowed(fits: list[_Fit], wanted: Callable[[_Fit], bool]) -> list[_Fit]:
 
 
 def _best(fits: list[_Fit]) -> list[_Fit]:
-    """A File Reader plays the same signal again and again, so each kind of evidence has its turn."""
+    """A File Reader repeats its signal, so each kind of evidence has its turn."""
     fits = _narrowed(_narrowed(fits, lambda fit: fit.edges_agree), lambda fit: fit.signal_agrees)
     least = min((fit.misfit for fit in fits if fit.signal_agrees), default=0.0)
     fits = _narrowed(fits, lambda fit: fit.misfit <= 2 * least + 1e-9)
@@ -149,7 +149,9 @@ def _rounds(recording: Recording, candidates: Sequence[Candidate]) -> list[list[
     if not recording.started:
         return [list(candidates)]
     latest = recording.started + timedelta(seconds=_CLOCK_SLACK_S)
-    before = sorted((own.started, own) for own in candidates if own.started and own.started < latest)
+    before = sorted(
+        (own.started, own) for own in candidates if own.started and own.started < latest
+    )
     likely = [own for _, own in before[-len(_ROLES) :]]
     return [likely, [own for own in candidates if own not in likely]]
 
@@ -211,7 +213,7 @@ def _notes(fit: _Fit) -> list[str]:
         )
     if fit.clock_off_s is not None and not (fit.clock_agrees or fit.edges_agree):
         notes.append(
-            f"The journal fits the signal, but its time of day is {abs(fit.clock_off_s):.0f} s off. "
+            f"The journal fits the signal, but its clock is {abs(fit.clock_off_s):.0f} s off. "
             "If a File Reader played this signal, it may be another run's journal."
         )
     if damaged > 1:  # a kill tears the last

@@ -43,7 +43,9 @@ def _echoes(recording: Recording, alignment: Alignment) -> Array:
     recorded = np.concatenate([[], *(recording.rises(line) for line in lines if line)])
     heard = alignment.to_recording([echo["sample"] for echo in timeline.of_type("echo")])
     heard = heard[np.isfinite(heard)]
-    return np.unique([*recorded, *heard[heard > recorded.max(initial=-1) + 0.002 * timeline.rate_hz]])
+    return np.unique(
+        [*recorded, *heard[heard > recorded.max(initial=-1) + 0.002 * timeline.rate_hz]]
+    )
 
 
 def _rows(alignment: Alignment, entries: list[Entry], late_ms: dict[int, float]) -> list[Row]:

@@ -19,9 +19,9 @@ from phaseloop.recordings import Pair, Recording
 from phaseloop.settings import Settings
 
 _WITHOUT_JOURNAL = (
-    "These pulses are timed by their TTL line alone. If a plugin raised it, the GUI stamped each at "
-    "the start of its block, and it landed a block and the output's latency later: give that sum "
-    "with --latency-ms. A line that is wired back from the stimulator needs none."
+    "These pulses are timed by their TTL line alone. If a plugin raised it, the GUI stamped each "
+    "at the start of its block, and it landed a block and the output's latency later: give that "
+    "sum with --latency-ms. A line that is wired back from the stimulator needs none."
 )
 
 
@@ -76,7 +76,12 @@ class AlignedRecording:
     """
 
     def __init__(
-        self, recording: Recording, choices: Choices, name: str, places: Sequence[Path] = (), lenient: bool = False
+        self,
+        recording: Recording,
+        choices: Choices,
+        name: str,
+        places: Sequence[Path] = (),
+        lenient: bool = False,
     ) -> None:
         self.recording, self.choices, self.name = recording, choices, name
         self.notes = recording.notes

@@ -12,7 +12,7 @@ import oscilltrack
 from phaseloop.analysis.stimulation import SIDES
 from phaseloop.analysis.subject import Subject
 
-Test = tuple[str, str, int, float, float]
+Test = tuple[object, ...]
 _COMPARED = ("pulses_per_s", "within_45", "cv2", "tvi")
 _LEAST_CONCENTRATION = 0.45
 
@@ -57,7 +57,10 @@ def _between_extremes(subjects: Sequence[Subject]) -> Iterator[Test]:
 
 def cohort_tests(subjects: Sequence[Subject]) -> pd.DataFrame:
     """Each subject counts once. `p` is NaN where a test's assumption does not hold."""
-    more = [(own.playback["closed_loop_db"].abs() - own.playback["playback_db"].abs()) for own in subjects]
+    more = [
+        (own.playback["closed_loop_db"].abs() - own.playback["playback_db"].abs())
+        for own in subjects
+    ]
     tests = [
         *_by_phase(subjects),
         *_between_extremes(subjects),

@@ -68,7 +68,10 @@ class MeasuredSession:
         for mark in aligned.alignment.timeline.of_type("mark", "shown_s"):
             about = mark["about"] if isinstance(mark.get("about"), dict) else {}
             whose = (about.get("participant"), about.get("session"))
-            if mark.get("name") == "feedback" and whose == (session.participant, session.folder.name):
+            if mark.get("name") == "feedback" and whose == (
+                session.participant,
+                session.folder.name,
+            ):
                 shown_s[about.get("index")] = mark["shown_s"]
         for done, entry in enumerate(self.entries, 1):
             # After a crash a trial is begun twice, and only one of its marks is at this time.
@@ -86,7 +89,9 @@ class MeasuredSession:
         wanted, onset_s = settings.neurofeedback, entry["feedback_start_s"]
         cue_s = (entry.get("cue_s") or np.nan) - onset_s
         needed_s = np.array([-wanted.ready_s, 0, np.fmax(entry["feedback_s"], cue_s)])
-        first, onset, last = aligned.alignment.to_recording((onset_s + needed_s) * recording.rate_hz)
+        first, onset, last = aligned.alignment.to_recording(
+            (onset_s + needed_s) * recording.rate_hz
+        )
         if np.isnan([first, onset, last]).any():
             return None
         factor = working_factor(recording)
@@ -97,19 +102,25 @@ class MeasuredSession:
         def read(numbers: Sequence[int]) -> list[Array]:
             assert aligned.alignment
             found = (recorded_channel(recording, aligned.alignment.timeline, n) for n in numbers)
-            return [downsample(recording.read_pair(start, stop, (n, 0)), factor) for n in found if n]
+            return [
+                downsample(recording.read_pair(start, stop, (n, 0)), factor) for n in found if n
+            ]
 
         pair = aligned.pair_at(onset_s * recording.rate_hz)
         signal = downsample(recording.read_pair(start, stop, pair), factor)
         if not (np.isfinite(signal).all() and signal.std()):
             return None
         during = slice(round(zero_s * rate_hz), round((zero_s + entry["feedback_s"]) * rate_hz))
-        fields = {}
+        fields: dict[str, Any] = {}
         if muscles := read(numbers_in(wanted.movement_channels)):
-            fields["emg"] = np.mean([burstdetect.rectified_mean(own[during], rate_hz) for own in muscles])
+            fields["emg"] = np.mean(
+                [burstdetect.rectified_mean(own[during], rate_hz) for own in muscles]
+            )
         meter = (entry["hand"] == "left" and wanted.left_force_channel) or wanted.force_channel
         for force in read([meter]) if wanted.response == "force" and np.isfinite(cue_s) else ():
-            fields["reaction_ms"] = 1000 * burstdetect.reaction_time_s(force, rate_hz, zero_s + cue_s)
+            fields["reaction_ms"] = 1000 * burstdetect.reaction_time_s(
+                force, rate_hz, zero_s + cue_s
+            )
         slower = max(int(rate_hz // _MAP_RATE_HZ), 1)
         return self._spectral(entry, downsample(signal, slower), rate_hz / slower, zero_s, fields)
 
@@ -148,14 +159,20 @@ class MeasuredSession:
         """One threshold and one baseline for both conditions, or their difference would vanish."""
         fields: dict[int, dict[str, float]] = {}
         for trials in self._by_hemisphere():
-            pooled = np.hstack([own.power[:, part] for own in trials for part in own.windows.values()])
+            pooled = np.hstack(
+                [own.power[:, part] for own in trials for part in own.windows.values()]
+            )
             thresholds = np.percentile(pooled, _THRESHOLD_PERCENTILE, axis=1)
             ready = np.mean([own.power[:, own.windows["ready"]].mean(1) for own in trials], 0)
             for trial in trials:
                 row = fields[trial.entry["index"]] = dict(trial.fields)
                 for name in trial.windows.keys() - {"ready"}:
                     for band, power, threshold, base in zip(
-                        SHIFTS_HZ, trial.power[:, trial.windows[name]], thresholds, ready, strict=True
+                        SHIFTS_HZ,
+                        trial.power[:, trial.windows[name]],
+                        thresholds,
+                        ready,
+                        strict=True,
                     ):
                         if np.isfinite(threshold):
                             own = burstdetect.burst_measures(power, trial.rate_hz, threshold)

@@ -62,7 +62,11 @@ def _grouped_means(trials: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     for measure in MEASURES:
         means = participant_means(trials, measure).join(groups)
         counts = means["group"].value_counts()
-        if len(counts) == 2 and counts.min() > 1 and np.ptp(means[CONDITIONS].diff(axis=1).iloc[:, 1]):
+        if (
+            len(counts) == 2
+            and counts.min() > 1
+            and np.ptp(means[CONDITIONS].diff(axis=1).iloc[:, 1])
+        ):
             yield measure, means
 
 
@@ -128,7 +132,9 @@ def mixed_models(trials: pd.DataFrame) -> pd.DataFrame:
     for name in _PREDICTORS:
         own = trials.dropna(subset=["reaction_ms", name])
         fits.append(_slope(own, "reaction_ms", name, name) if own[name].nunique() > 1 else None)
-    scored = trials.dropna(subset="score").assign(training=lambda own: own["condition"].eq("training") * 1)
+    scored = trials.dropna(subset="score").assign(
+        training=lambda own: own["condition"].eq("training") * 1
+    )
     for name in ("run", "session"):
         if scored[name].nunique() > 1:
             fits.append(_slope(scored, "score", f"training * {name}", f"training:{name}"))

@@ -114,7 +114,9 @@ def add_recordings(
             continue
         before = sum(len(own.recorded) for own in sessions)
         for number, own in enumerate(sessions):
-            own.add(aligned, share_of(share_of(progress, index, len(streams)), number, len(sessions)))
+            own.add(
+                aligned, share_of(share_of(progress, index, len(streams)), number, len(sessions))
+            )
         if sum(len(own.recorded) for own in sessions) > before:
             notes += [f"{name}: {note}" for note in aligned.notes]
     return notes

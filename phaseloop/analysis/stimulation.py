@@ -135,7 +135,9 @@ class StimulatedRecording:
         self.has_protocol = bool(spans)
         if not spans and len(times_s := self.pulses["time_s"]):
             about = {"condition": "closed loop", "target_deg": np.nan}
-            spans = [{"rest_s": 0, "start_s": times_s.min(), "stop_s": times_s.max() + 1e-6, **about}]
+            spans = [
+                {"rest_s": 0, "start_s": times_s.min(), "stop_s": times_s.max() + 1e-6, **about}
+            ]
         return spans
 
     def _measure_epochs(self, spans: list[dict[str, Any]]) -> None:
@@ -151,7 +153,10 @@ class StimulatedRecording:
                 pulses.loc[inside, "target_deg"] = row["target_deg"]
             if span["condition"] == "playback":  # aimed at nothing
                 pulses.loc[inside, "error_deg"] = np.nan
-            on, off = self._slice(row["start_s"], row["stop_s"]), self._slice(row["rest_s"], row["start_s"])
+            on, off = (
+                self._slice(row["start_s"], row["stop_s"]),
+                self._slice(row["rest_s"], row["start_s"]),
+            )
             for state, part in (("on", on), ("off", off)):
                 hz, density = oscilltrack.welch_spectrum(self._signal[part], self._rate_hz)
                 spectra.append(np.interp(SPECTRUM_HZ, hz, density, right=np.nan))
@@ -159,7 +164,9 @@ class StimulatedRecording:
                     power = oscilltrack.band_power(hz, density, self.band.center_hz, side)
                     row[f"{state}_{name}"] = float(power)
             envelope = np.where(self._spoilt[on], np.nan, np.abs(self._analytic[on]))
-            rows.append(row | {"tvi": oscilltrack.temporal_variation_index(envelope, self._rate_hz)})
+            rows.append(
+                row | {"tvi": oscilltrack.temporal_variation_index(envelope, self._rate_hz)}
+            )
         self.epochs = pd.DataFrame(rows, columns=EPOCH_COLUMNS)
         self.spectra = np.reshape(spectra, (-1, 2, SPECTRUM_HZ.size))
 

@@ -50,9 +50,7 @@ class Subject:
     def __init__(self, name: str, recordings: Sequence[StimulatedRecording]) -> None:
         self.name, self.recordings, self.band = name, recordings, recordings[0].band
         self.pulses, self.epochs, self.averages = (
-            pd.concat(
-                [table for table in tables if len(table)] or tables[:1], ignore_index=True
-            )
+            pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
             for part in ("pulses", "epochs", "averages")
             for tables in [[getattr(own, part) for own in recordings]]
         )
@@ -121,6 +119,8 @@ class Subject:
             if np.isfinite((live := self.change("closed loop", origin)).error_db):
                 replayed = self.change("playback", target_deg)
                 more = live - replayed
-                rows.append([origin, live.db, replayed.db, more.db, *more.interval_db, more.p_value])
+                rows.append(
+                    [origin, live.db, replayed.db, more.db, *more.interval_db, more.p_value]
+                )
         columns = ["target_deg", "closed_loop_db", "playback_db", "db", "low_db", "high_db", "p"]
         return pd.DataFrame(rows, columns=columns)

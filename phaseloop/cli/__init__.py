@@ -9,7 +9,15 @@ from typing import Annotated
 import typer
 
 from phaseloop import __version__
-from phaseloop.cli import calibrating, controlling, experimenting, running, setting_up
+from phaseloop.cli import (
+    calibrating,
+    controlling,
+    experimenting,
+    reporting,
+    running,
+    setting_up,
+    tuning,
+)
 from phaseloop.cli.common import console, error_console
 from phaseloop.errors import UserError
 
@@ -20,6 +28,7 @@ for command in (
     setting_up.doctor,
     running.replay,
     calibrating.calibrate,
+    tuning.tune,
 ):
     app.command(rich_help_panel="Setting up and trying out")(command)
 for control in (
@@ -36,6 +45,7 @@ for control in (
 
 app.command(rich_help_panel="Neurofeedback")(experimenting.neurofeedback)
 app.add_typer(experimenting.study, name="study", rich_help_panel="Neurofeedback")
+app.command(rich_help_panel="Afterwards")(reporting.report)
 
 
 def _print_version(wanted: bool) -> None:

@@ -16,17 +16,12 @@ _BURST_OVERRIDES = ("center_hz", "half_width_hz", "bands_hz", "channels", "refer
 
 def _write(path: Path, changes: dict[str, object]) -> None:
     from phaseloop.settings import DECLARATIONS, load_settings
-    from phaseloop.settings.saving import save_changes
-    from phaseloop.settings.validation import show
 
     settings = load_settings(path if path.exists() else None)
     for key in (f"burst.{name}" for name in _BURST_OVERRIDES):  # so that bursts follow the new band
         if settings.value(key):
             changes[key] = DECLARATIONS[key].default
-    save_changes(path, changes)
-    console.print(f"Written to {path}:")
-    for key, value in changes.items():
-        console.print(f"  {key} = {show(value)}  (was {show(settings.value(key))})")
+    common.write_settings(path, changes)
     console.print(
         "Channels are numbered as in this recording. Check that the rig's order is the same."
     )

@@ -7,11 +7,14 @@ import webbrowser
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+if TYPE_CHECKING:
+    from phaseloop.reports.bundle import Bundle
 
 # Users' text is never markup.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -34,6 +37,7 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a setting. May be repeated."),
 ]
+BlockOption = Annotated[float, typer.Option(help="Length of the GUI's blocks.")]
 OpenOption = Annotated[bool, typer.Option("--open/--no-open", help="Show the report in a browser.")]
 
 
@@ -64,3 +68,23 @@ def offer_report(path: Path, wanted: bool) -> None:
     console.print(f"Report: {path}")
     if wanted and sys.stdout.isatty():
         webbrowser.open(path.resolve().as_uri())
+
+
+def deliver(bundle: Bundle, out: Path, show: bool) -> None:
+    page = bundle.save_all(out)
+    for sentence in bundle.verdict:
+        console.print(sentence)
+    warn_all(bundle.warnings)
+    offer_report(page, show)
+
+
+def write_settings(path: Path, changes: dict[str, object]) -> None:
+    from phaseloop.settings import load_settings
+    from phaseloop.settings.saving import save_changes
+    from phaseloop.settings.validation import show
+
+    before = load_settings(path if path.exists() else None)
+    save_changes(path, changes)
+    console.print(f"Written to {path}:")
+    for key, value in changes.items():
+        console.print(f"  {key} = {show(value)}  (was {show(before.value(key))})")

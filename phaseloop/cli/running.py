@@ -11,7 +11,7 @@ from phaseloop.cli import common
 from phaseloop.cli.common import console, progress_bar
 
 if TYPE_CHECKING:
-    from phaseloop.reports.outcome import Outcome
+    from phaseloop.outcome import Outcome
 
 OutOption = Annotated[Path, typer.Option(help="The folder for the results.")]
 
@@ -32,17 +32,17 @@ def replay(
     rate: common.RateOption = None,
     stream: common.StreamOption = None,
     channel: common.ChannelOption = None,
-    block_ms: Annotated[float, typer.Option(help="Length of the GUI's blocks.")] = 23.2,
+    block_ms: common.BlockOption = 23.2,
     changes: common.SetOption = None,
     traces: Annotated[bool, typer.Option("--traces", help="Also write traces.npz.")] = False,
     show: common.OpenOption = False,
 ) -> None:
     """Play a recording through the engine and score where its pulses would land."""
     from phaseloop.folders import RigFolder
+    from phaseloop.outcome import Outcome
     from phaseloop.recordings import open_recording
     from phaseloop.replay import following
     from phaseloop.replay import replay as run
-    from phaseloop.reports.outcome import Outcome
     from phaseloop.settings import load_settings, parse_changes
 
     wanted = parse_changes(changes or [])
@@ -70,7 +70,7 @@ def demo(
     show: common.OpenOption = True,
 ) -> None:
     """Stimulate a simulated brain in closed loop. Needs no hardware."""
-    from phaseloop.reports.outcome import Outcome
+    from phaseloop.outcome import Outcome
     from phaseloop.settings import load_settings, parse_changes
     from phaseloop.simulation.rig import simulated_rig
 

@@ -101,10 +101,11 @@ def prepare(
     """Resume the participant's unfinished session, or begin one, under `root` or in the study."""
     _check(setup, pinches, study)
     recordings = study.sham_recordings() if study else []
-    root, participant = (study.folder, study.find(participant)) if study else (root, participant)
+    home, participant = (study.folder, study.find(participant)) if study else (root, participant)
     session = Session.open(
-        root, participant, "pinches" if pinches else "session", setup.settings, new_session, seed
+        home, participant, "pinches" if pinches else "session", setup.settings, new_session, seed
     )
+    session.add({"type": "rig", "folder": str(root.resolve())})  # where its recordings will be
     settings, wanted = session.settings, session.settings.neurofeedback
     steps = (pinch_plan if pinches else experiment_plan)(wanted, session.seed)
     update_s, sham = setup.with_settings(settings).bursts.level_step_s, None

@@ -116,6 +116,10 @@ class Study:
         study.log("created", participants=participants)
         return study
 
+    @staticmethod
+    def is_in(folder: Path) -> bool:
+        return (folder / "study.json").exists()
+
     @property
     def participants(self) -> list[str]:
         return list(self._secret["groups"])
@@ -135,6 +139,11 @@ class Study:
     def is_sham(self, participant: str) -> bool:
         """For the task alone. Nothing that the operator can see may depend on it."""
         return self._secret["groups"][participant] == "sham"
+
+    def group_of(self, participant: str) -> str:
+        if not self.unblinded:
+            raise UserError("The study is still blind.")
+        return self._secret["groups"][self.find(participant)]
 
     def sham_seed(self, participant: str, session: int) -> list[int]:
         return [self._secret["seed"], self.participants.index(participant), session]

@@ -12,8 +12,8 @@ from burstdetect import Reactivity
 from burstdetect.reactivity import CENTERS_HZ, FREQUENCIES_HZ, HALF_WIDTH_HZ, MOVEMENT_S, REST_S
 from oscilltrack import Band
 from phaseloop.band_finding.search import CUE_S, Result
+from phaseloop.reports.drawing import draw_mean, draw_spectrum
 from phaseloop.reports.page import BLUE, GREY, ORANGE, Page, new_figure
-from phaseloop.reports.plots import draw_spectrum
 
 
 def _movement_figure(found: Reactivity, rate_hz: float) -> Figure:
@@ -30,8 +30,7 @@ def _movement_figure(found: Reactivity, rate_hz: float) -> Figure:
     left.set_xlim(REST_S[0], MOVEMENT_S[1])
     mean = found.changes_db.mean(0)
     error = found.changes_db.std(0, ddof=1) / np.sqrt(len(found.changes_db))
-    right.fill_between(CENTERS_HZ, mean - error, mean + error, color=BLUE, alpha=0.25, lw=0)
-    right.plot(CENTERS_HZ, mean, color=BLUE)
+    draw_mean(right, CENTERS_HZ, mean, error, BLUE)
     right.axhline(0, color=GREY, lw=1)
     if found.reliable:
         right.axvspan(

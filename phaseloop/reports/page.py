@@ -19,7 +19,10 @@ h1 { font-size: 1.6rem; overflow-wrap: anywhere } h2 { font-size: 1.15rem; margi
 .lead { font-size: 1.2rem }
 .warning { background: #fff3e0; border-left: 4px solid #d9680f; padding: .5rem 1rem }
 table { border-collapse: collapse } img { max-width: 100% }
-td { padding: .2rem 1.5rem .2rem 0; border-bottom: 1px solid #e3e7ea; vertical-align: top }
+td, th { padding: .2rem 1.2rem .2rem 0; border-bottom: 1px solid #e3e7ea; vertical-align: top;
+  text-align: left; font-variant-numeric: tabular-nums }
+th { vertical-align: bottom } th, thead ~ tbody { font-size: .9rem }
+.note { color: #56606a; font-size: .9rem; overflow-wrap: anywhere }
 summary { cursor: pointer; margin-top: 2rem; font-weight: 600 }
 """
 
@@ -36,17 +39,22 @@ class Page:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
     def paragraph(self, text: str, style: str = "") -> None:
-        """`style` is "lead", "warning" or empty."""
+        """`style` is "lead", "warning", "note" or empty."""
         self._parts.append(f'<p class="{style}">{escape(text)}</p>')
 
-    def table(self, rows: Iterable[Iterable[object]], folded_under: str = "") -> None:
+    def table(
+        self, rows: Iterable[Iterable[object]], folded_under: str = "", header: Iterable[str] = ()
+    ) -> None:
         cells = ("".join(f"<td>{escape(str(cell))}</td>" for cell in row) for row in rows)
-        table = "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+        head = "".join(f"<th>{escape(name)}</th>" for name in header)
+        body = "".join(f"<tr>{row}</tr>" for row in cells)
+        table = f"<table>{head and f'<thead><tr>{head}</tr></thead>'}<tbody>{body}</tbody></table>"
         if folded_under:
             table = f"<details><summary>{escape(folded_under)}</summary>{table}</details>"
         self._parts.append(table)
 
-    def figure(self, figure: Figure, description: str) -> None:
+    def figure(self, figure: Figure, description: str) -> bytes:
+        """Returns the SVG."""
         for axes in figure.axes:
             if axes.name == "rectilinear":
                 axes.spines[["top", "right"]].set_visible(False)
@@ -55,6 +63,7 @@ class Page:
             figure.savefig(drawing, format="svg", metadata={"Date": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
         self._parts.append(f'<img alt="{escape(description)}" src="{source}">')
+        return drawing.getvalue()
 
     def save(self, path: Path) -> None:
         head = f'<meta charset="utf-8"><title>{escape(self._title)}</title><style>{_STYLE}</style>'

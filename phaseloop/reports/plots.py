@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from oscilltrack import Band, Spectrum, triggered_average
-from phaseloop.reports.outcome import Outcome
+from oscilltrack import Spectrum, triggered_average
+from phaseloop.outcome import Outcome
+from phaseloop.reports.drawing import draw_mean, draw_phases, draw_spectrum
 from phaseloop.reports.page import BLUE, GREY, ORANGE, new_figure
 
 _EXCERPT_CYCLES = 30
@@ -17,10 +18,7 @@ _EXCERPT_CYCLES = 30
 def landing_figure(outcome: Outcome) -> Figure:
     figure, settings = new_figure(), outcome.setup.settings
     polar: Any = figure.add_subplot(1, 5, (1, 2), projection="polar")
-    bins = np.radians(np.arange(0, 361, 15))
-    landed = np.radians(outcome.landed_deg[np.isfinite(outcome.landed_deg)])
-    polar.hist(landed, bins, color=BLUE, edgecolor="white")
-    polar.axvline(np.radians(outcome.pulses[-1]["target_deg"]), color=ORANGE, label="target")
+    draw_phases(polar, outcome.landed_deg, outcome.pulses[-1]["target_deg"])
     polar.set_thetagrids(
         [0, 90, 180, 270], ["0°\npeak", "90° falling", "180°\ntrough", "270° rising"]
     )
@@ -34,23 +32,10 @@ def landing_figure(outcome: Outcome) -> Figure:
     times_s = outcome.landings_s - outcome.first_frame_s
     half_span_s = 3 / settings.phase.center_hz
     lags_s, mean, error = triggered_average(centred, outcome.frame_rate_hz, times_s, half_span_s)
-    axes.fill_between(1000 * lags_s, mean - error, mean + error, color=BLUE, alpha=0.25, lw=0)
-    axes.plot(1000 * lags_s, mean, color=BLUE)
+    draw_mean(axes, 1000 * lags_s, mean, error, BLUE)
     axes.axvline(0, color=ORANGE)
     axes.set(title="Pulse-triggered average ± SEM", xlabel="From the pulse (ms)", ylabel="µV")
     return figure
-
-
-def draw_spectrum(axes: Any, spectrum: Spectrum, band: Band | None) -> None:
-    shown = spectrum.frequencies_hz <= max(45, 1.5 * band.edges_hz[1] if band else 0)
-    shown &= spectrum.frequencies_hz >= 1
-    hz = spectrum.frequencies_hz[shown]
-    axes.plot(hz, spectrum.power_db[shown], color=BLUE)
-    axes.plot(hz, spectrum.trend_db[shown], color=GREY, linestyle="--", label="1/f trend")
-    if band:
-        axes.axvspan(*band.edges_hz, color=ORANGE, alpha=0.15, lw=0, label="band")
-    axes.set(title="Spectrum", xlabel="Hz", ylabel="dB")
-    axes.legend(frameon=False)
 
 
 def signal_figure(outcome: Outcome) -> Figure:

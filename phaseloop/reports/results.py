@@ -11,8 +11,8 @@ from phaseloop.calibration_file import write_calibration
 from phaseloop.helper.reasons import EXPLANATIONS
 from phaseloop.journal import finite
 from phaseloop.node.kernels.codes import Reason
+from phaseloop.outcome import FORMAT_VERSION, Outcome
 from phaseloop.reports import plots
-from phaseloop.reports.outcome import FORMAT_VERSION, Outcome
 from phaseloop.reports.page import Page
 from phaseloop.settings import DECLARATIONS
 from phaseloop.settings.validation import show

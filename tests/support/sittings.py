@@ -14,6 +14,7 @@ from phaseloop.rig.create import preset_path
 from phaseloop.settings import load_settings
 from phaseloop.simulation.participant import SimulatedParticipant
 from phaseloop.simulation.rig import Timing, simulated_rig
+from tests.support.recorded import RecordedRig
 
 SHORT = {
     "calibration.seconds": 8,
@@ -29,11 +30,21 @@ class Sitting:
     """`edges` holds (sample, line, state), `screens` every frame."""
 
     def __init__(
-        self, root, preset, changes=None, participant="P01", skill=0.45, brain=0, **options
+        self,
+        root,
+        preset,
+        changes=None,
+        participant="P01",
+        skill=0.45,
+        brain=0,
+        recorded=False,
+        **options,
     ):
         settings = load_settings(preset_path(preset), changes)
         timing = Timing(block_ms=50, packet_ms=1, jitter_ms=0.2, drift_ppm=0)
         self.rig = simulated_rig(settings, brain, timing, "burst_detector", 1000)
+        if recorded:
+            self.rig = RecordedRig(root, settings, self.rig.brain, timing, "burst_detector")
         self.engine, self.person = self.rig.engine, SimulatedParticipant(self.rig.brain, skill)
         self.rig.wires.fill, self.edges, self.screens, self._events = self.person.fill, [], [], []
         self.rig.wires.take_edges = lambda edges, _: self.edges.extend(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from phaseloop.folders import RigFolder
-from phaseloop.reports.outcome import Outcome
+from phaseloop.outcome import Outcome
 from phaseloop.settings import SettingsError
 from tests.support.engines import make_engine, play, reasons, rises
 from tests.support.signals import rhythm, tone

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from oscilltrack import score_phases
 from phaseloop.node.kernels.codes import Command
-from phaseloop.reports.outcome import Outcome
+from phaseloop.outcome import Outcome
 from phaseloop.settings import load_settings
 from phaseloop.simulation.rig import Timing, simulated_rig
 from tests.support.engines import QUICK, landings, make_engine, play, reasons, rises

@@ -1,0 +1,119 @@
+"""The page of a participant or a study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from phaseloop.analysis import feedback_statistics as statistics
+from phaseloop.analysis.feedback_data import FeedbackData
+from phaseloop.reports.bundle import Bundle
+from phaseloop.reports.feedback import plots, verdict
+
+_MEASURES = {
+    "rate_hz": "bursts a second",
+    "duration_s": "time in bursts (s)",
+    "power_db": "power (dB)",
+}
+_BANDS = {"beta": "Beta", "below": "8 Hz below", "above": "8 Hz above"}
+_WINDOWS = {"feedback": "during feedback", "precue": "in the 2 s before the cue"}
+_INTERVAL = {"95% CI": "{low:+.3g} to {high:+.3g}", "p": "{p:.2g}"}
+_EFFECTS = {"Measure": "{measure}", "n": "{n}", "Training": "{training:.3g}"}
+_EFFECTS |= {"No training": "{no_training:.3g}", "Difference": "{difference:+.3g}", **_INTERVAL}
+_ANOVA = {"Measure": "{measure}", "Effect": "{effect}", "F": "F({df1}, {df2}) = {F:.2f}"}
+_ANOVA |= {"p": "{p:.2g}", "Partial η²": "{partial_eta_squared:.2f}"}
+_POST_HOC = {"Measure": "{measure}", "Contrast": "{contrast}", "Difference": "{difference:+.3g}"}
+_POST_HOC |= {"t": "{t:.2f}", "p, Bonferroni": "{p_bonferroni:.2g}"}
+_MODELS = {"Outcome": "{outcome}", "Term": "{term}", "Trials": "{trials}"}
+_MODELS |= {"Slope": "{slope:+.3g}", **_INTERVAL}
+
+
+def _bursts(bundle: Bundle, data: FeedbackData) -> None:
+    bundle.heading("Beta power and bursts")
+    caption = "Morlet power against the ready periods of both conditions."
+    bundle.chart("maps", plots.maps(data.recorded_groups), caption)
+    for window, when in _WINDOWS.items():
+        rows = [
+            {f"{window}_{band}_{name}": f"{label}: {unit}" for name, unit in _MEASURES.items()}
+            for band, label in _BANDS.items()
+            if data.trials[f"{window}_{band}_rate_hz"].notna().any()
+        ]
+        if rows:
+            caption = f"Bursts and power {when}, with mean ± SEM."
+            bundle.chart(f"bursts_{window}", plots.measures(data.trials, rows), caption)
+
+
+def _movement(bundle: Bundle, trials: pd.DataFrame) -> None:
+    titles = {"reaction_ms": "Reaction time (ms)", "emg": "Rectified EMG during feedback"}
+    if row := {name: title for name, title in titles.items() if trials[name].notna().any()}:
+        bundle.heading("Movement")
+        counts = trials["excluded"][trials["excluded"] != ""].value_counts()
+        excluded = ", ".join(f"{count} {why}" for why, count in counts.items()) or "none"
+        caption = f"Mean ± SEM. Trials without a reaction time: {excluded}."
+        bundle.chart("movement", plots.measures(trials, [row]), caption)
+
+
+def _statistics(bundle: Bundle, tables: dict[str, pd.DataFrame]) -> None:
+    bundle.heading("Statistics")
+    for name, columns, title in (
+        ("effects", _EFFECTS, "Training against no training"),
+        ("anova", _ANOVA, "Mixed ANOVA: condition × group"),
+        ("post_hoc", _POST_HOC, "Post hoc tests"),
+        ("models", _MODELS, "Mixed models"),
+    ):
+        if len(table := tables.get(name, pd.DataFrame())):
+            bundle.show_table(table, columns, title)
+            bundle.attach_table(name, table)
+
+
+def _first_screen(bundle: Bundle, data: FeedbackData, tables: dict[str, pd.DataFrame]) -> None:
+    trials, effects = data.trials, tables["effects"]
+    if "anova" in tables:
+        bundle.conclude(verdict.between_groups(tables["anova"], tables["post_hoc"]))
+    bundle.findings["effect"], sentence = verdict.training(effects)
+    bundle.conclude(f"Both groups together: {sentence}" if "anova" in tables else sentence)
+    for sentence in verdict.details(effects):
+        bundle.conclude(sentence)
+    in_doubt, sentence = verdict.muscle_check(effects, trials)
+    bundle.warn(sentence) if in_doubt else bundle.paragraph(sentence)
+    people, void = trials["participant"].nunique(), trials["excluded"].eq("void").sum()
+    bundle.findings |= {"participants": people, "trials": len(trials), "blind": data.blind}
+    bundle.paragraph(
+        f"{len(trials)} trials, {void} of them void, of {people} participant{'s' * (people > 1)}. "
+        "Heights follow from each participant's own signal, whatever the screen showed."
+        + " The study is blind, so real and sham are not told apart."
+        * data.blind
+    )
+    if lacking := len(trials) - void - sum(len(own.recorded) for own in data.sessions):
+        bundle.warn(
+            f"{lacking} trials are in no recording that was found, so they lack bursts, maps and "
+            "EMG, and keep the reaction time measured live. Name the folder with --recordings."
+        )
+
+
+def feedback_report(name: str, data: FeedbackData, notes: Sequence[str]) -> Bundle:
+    bundle, trials = Bundle(f"Neurofeedback: {name}", "neurofeedback"), data.trials
+    tables = {"effects": statistics.condition_effects(trials)}
+    if trials["participant"].nunique() > 1:
+        tables["models"] = statistics.mixed_models(trials)
+        if trials["group"].ne("").all():
+            tables["anova"] = statistics.mixed_anova(trials)
+            tables["post_hoc"] = statistics.post_hoc_tests(trials)
+    _first_screen(bundle, data, tables)
+    for note in notes:
+        bundle.warn(note)
+    if len(data.paths):
+        bundle.heading("The ball")
+        bundle.chart("ball", plots.ball(trials, data.paths), "The ball's height, with mean ± SEM.")
+    if data.recorded_groups:
+        _bursts(bundle, data)
+    _movement(bundle, trials)
+    learning = statistics.learning(trials)
+    if max(learning["run"].nunique(), learning["session"].nunique()) > 1:
+        bundle.heading("Learning")
+        bundle.chart("learning", plots.learning(learning), "The gain in final height.")
+    _statistics(bundle, tables)
+    for title, table in (("trials", trials), ("paths", data.paths), ("learning", learning)):
+        bundle.attach_table(title, table)
+    return bundle

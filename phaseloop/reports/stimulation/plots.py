@@ -1,0 +1,170 @@
+"""The figures of one subject, and of several."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import oscilltrack
+from phaseloop.analysis import ALPHA
+from phaseloop.analysis.stimulation import LAGS_S, SIDES, SPECTRUM_HZ
+from phaseloop.analysis.subject import Subject, rows_of, trains_of
+from phaseloop.reports.drawing import draw_mean, draw_phases, draw_spectrum
+from phaseloop.reports.page import BLUE, GREY, ORANGE, new_figure
+
+_MOST_PANELS = 16
+_TRAIN_CYCLES, _BINS_A_CYCLE = 8, 20
+_STYLES = {"closed loop": (BLUE, "o"), "playback": (ORANGE, "s"), "triggers only": (GREY, "x")}
+_BANDS = {"below": "The 11 bins below", "band": "The band", "above": "The 11 bins above"}
+
+
+def _label(row: Any) -> str:
+    target = f"{row.target_deg:.0f}°" if np.isfinite(row.target_deg) else ""
+    return target if target and row.condition == "closed loop" else f"{row.condition} {target}"
+
+
+def _panels(subject: Subject) -> list[Any]:
+    """The conditions that get a panel each: those with pulses that reached the subject, if any."""
+    table = subject.conditions.query("pulses > 0")
+    real = table.query("condition != 'triggers only'")
+    return list(
+        (real if len(real) else table).nlargest(_MOST_PANELS, "pulses").sort_index().itertuples()
+    )
+
+
+def _grid(
+    rows: Sequence[Any], height: float, **options: Any
+) -> tuple[Figure, list[tuple[Any, Any]]]:
+    columns = min(len(rows), 4)
+    lines = math.ceil(len(rows) / columns)
+    figure = new_figure(max(2.5 * columns, 5), 0.6 + lines * height)
+    grid = figure.subplots(lines, columns, squeeze=False, **options).ravel()
+    for axes in grid[len(rows) :]:
+        axes.remove()
+    for axes, row in zip(grid, rows, strict=False):
+        axes.set_title(_label(row), fontsize=10)
+    return figure, list(zip(grid, rows, strict=False))
+
+
+def _of(table: pd.DataFrame, row: Any) -> pd.Series:
+    return rows_of(table, row.condition, row.target_deg)
+
+
+def landings(subject: Subject) -> Figure:
+    figure, panels = _grid(_panels(subject), 2.2, subplot_kw={"projection": "polar"})
+    for polar, row in panels:
+        phases = subject.pulses["landed_deg"][_of(subject.pulses, row)].to_numpy()
+        draw_phases(polar, phases, row.target_deg if row.condition != "playback" else np.nan)
+        polar.set_thetagrids([0, 90, 180, 270], fontsize=8)
+        polar.set_yticks([])
+    return figure
+
+
+def averages(subject: Subject) -> Figure:
+    figure, panels = _grid(_panels(subject), 1.8, sharex=True, sharey=True)
+    for axes, row in panels:
+        own = subject.averages[_of(subject.averages, row)]
+        own = own[[np.isfinite(mean).any() for mean in own["mean"]]]
+        if len(own):
+            shares = own["pulses"].to_numpy()[:, None] / own["pulses"].sum()
+            error = np.sqrt(((shares * np.stack(own["error"])) ** 2).sum(0))
+            draw_mean(axes, 1000 * LAGS_S, (shares * np.stack(own["mean"])).sum(0), error, BLUE)
+        axes.axvline(0, color=ORANGE, lw=1)
+    figure.supxlabel("From the pulse (ms)", fontsize=10)
+    figure.supylabel("µV", fontsize=10)
+    return figure
+
+
+def spectra(subject: Subject) -> Figure:
+    figure, panels = _grid(_panels(subject), 1.8, sharex=True, sharey=True)
+    shown = max(60, 2.5 * subject.band.center_hz) >= SPECTRUM_HZ
+    for axes, row in panels:
+        own = np.ma.masked_invalid(subject.spectra[_of(subject.epochs, row).to_numpy()])
+        for state, colour, label in ((1, GREY, "off"), (0, BLUE, "on")) if len(own) else ():
+            density = own[:, state, shown].mean(0)
+            axes.plot(SPECTRUM_HZ[shown], 10 * np.ma.log10(density), color=colour, label=label)
+        axes.axvspan(*subject.band.edges_hz, color=ORANGE, alpha=0.12, lw=0)
+    if panels[0][0].lines:
+        panels[0][0].legend(frameon=False)
+    figure.supxlabel("Hz", fontsize=10)
+    figure.supylabel("dB re 1 µV²/Hz", fontsize=10)
+    return figure
+
+
+def whole_spectrum(subject: Subject) -> Figure | None:
+    if not (spectrum := subject.recordings[0].spectrum):
+        return None
+    figure = new_figure(6, 3)
+    draw_spectrum(figure.subplots(), spectrum, subject.band)
+    return figure
+
+
+def _phase_axes() -> tuple[Figure, dict[str, Any]]:
+    figure = new_figure(height=3.3)
+    panels = dict(zip(SIDES, figure.subplots(1, len(SIDES), sharey=True), strict=True))
+    for side, axes in panels.items():
+        axes.axhline(0, color=GREY, lw=0.8)
+        axes.set(title=_BANDS[side], xlabel="Target (°)", xticks=range(0, 361, 90), xlim=(-20, 365))
+    panels["below"].set_ylabel("On against off (dB)")
+    return figure, panels
+
+
+def changes(subject: Subject) -> Figure:
+    figure, panels = _phase_axes()
+    circle_deg = np.arange(361)
+    for side, axes in panels.items():
+        for shift, (condition, (colour, marker)) in enumerate(_STYLES.items()):
+            if len(own := subject.tested(condition).dropna(subset="target_deg")):
+                db, reach = own[f"{side}_db"], own[f"{side}_high_db"] - own[f"{side}_db"]
+                style = {"color": colour, "label": condition, "lw": 1, "ms": 5}
+                axes.errorbar(own["target_deg"] + 6 * shift, db, reach, fmt=marker, **style)
+        if (fit := subject.modulation(side)) and fit.p_value < ALPHA:
+            wave = np.cos(np.radians(circle_deg - fit.amplifying_deg))
+            axes.plot(circle_deg, fit.mean_db + fit.depth_db * wave, color=BLUE, lw=1, alpha=0.6)
+    figure.legend(
+        *panels["band"].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=3,
+        frameon=False,
+    )
+    return figure
+
+
+def cohort_changes(subjects: Sequence[Subject]) -> Figure:
+    figure, panels = _phase_axes()
+    tables = [own.conditions.query("condition == 'closed loop'") for own in subjects]
+    for side, axes in panels.items():
+        for own in tables:
+            axes.plot(own["target_deg"], own[f"{side}_db"], ".-", color=GREY, lw=0.7, alpha=0.7)
+        pooled = pd.concat(filter(len, tables)).groupby("target_deg")[f"{side}_db"]
+        axes.errorbar(pooled.mean().index, pooled.mean(), pooled.sem(), fmt="o-", color=BLUE)
+    return figure
+
+
+def trains(subject: Subject) -> Figure:
+    """Of the two extremes if there are many conditions, as in the paper."""
+    figure, rows = new_figure(height=3), _panels(subject)
+    if len(rows) > 4 and len(subject.extremes):
+        rows = list(subject.extremes.itertuples())
+    panels, period_s = figure.subplots(1, 2), 1 / subject.band.center_hz
+    measures = (oscilltrack.interval_histogram, oscilltrack.autocorrelogram)
+    for row, colour in zip(
+        rows, [BLUE, ORANGE, GREY, *matplotlib.color_sequences["Dark2"]], strict=False
+    ):
+        own = trains_of(subject.pulses[_of(subject.pulses, row)])
+        for axes, measure in zip(panels, measures, strict=True) if own else ():
+            curves = [
+                measure(train, _TRAIN_CYCLES * period_s, period_s / _BINS_A_CYCLE) for train in own
+            ]
+            lags_s, mean = np.average(curves, 0, [train.size for train in own])
+            axes.plot(1000 * lags_s, mean, color=colour, lw=1.2, label=_label(row))
+    panels[0].set(title="Intervals", xlabel="ms", ylabel="Share")
+    panels[1].set(title="Autocorrelogram", xlabel="Lag (ms)", ylabel="Pulses a second")
+    panels[0].legend(frameon=False)
+    return figure

@@ -1,0 +1,161 @@
+"""The pages of one subject, and of several."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from phaseloop.analysis import ALPHA
+from phaseloop.analysis.cohort import cohort_tests, condition_table
+from phaseloop.analysis.stimulation import SPECTRUM_HZ
+from phaseloop.analysis.subject import Subject, accuracy
+from phaseloop.reports.bundle import Bundle, p_words
+from phaseloop.reports.stimulation import plots, verdict
+
+_CONDITION = {"Condition": "{condition}", "Target": "{target_deg:.0f}°"}
+_ACCURACY = {
+    "Pulses": "{pulses}",
+    "A second": "{pulses_per_s:.1f}",
+    "Mean": "{mean_deg:.0f}°",
+    "Error": "{error_deg:.0f}°",
+    "Bias": "{bias_deg:+.0f}°",
+    "FWHM": "{fwhm_deg:.0f}°",
+    "Within ±45°": "{within_45:.0%}",
+    "Within ±90°": "{within_90:.0%}",
+}
+_POWER = {
+    "Epochs": "{epochs}",
+    "Band (dB)": "{band_db:+.1f}",
+    "95% CI": "{band_low_db:+.1f} to {band_high_db:+.1f}",
+    "p": "{band_p:.2g}",
+    "Below (dB)": "{below_db:+.1f}",
+    "Above (dB)": "{above_db:+.1f}",
+}
+_STEADINESS = {"CV2": "{cv2:.2f}", "Temporal variation index (1/s)": "{tvi:.1f}"}
+_TESTS = {"Test": "{test}", "Of": "{of}", "Subjects": "{subjects}"}
+_TESTS |= {"Statistic": "{statistic:.3g}", "p": "{p:.2g}"}
+_CHANGES = "Change in power against target phase"
+
+
+def _spectra_table(subject: Subject) -> pd.DataFrame:
+    states = pd.DataFrame({"state": ["on", "off"]})
+    table = subject.epochs[["recording", "epoch", "condition", "target_deg"]].merge(states, "cross")
+    table = table.merge(pd.DataFrame({"hz": SPECTRUM_HZ}), "cross")
+    return table.assign(density=subject.spectra.ravel()).dropna(subset="density")
+
+
+def _attach_tables(bundle: Bundle, subjects: Sequence[Subject]) -> None:
+    bundle.attach_table("conditions", condition_table(subjects))
+    for name, table_of in (
+        ("pulses", lambda own: own.pulses),
+        ("epochs", lambda own: own.epochs),
+        ("spectra", _spectra_table),
+        ("playback", lambda own: own.playback),
+    ):
+        tables = {own.name: table for own in subjects if len(table := table_of(own))}
+        if tables:
+            bundle.attach_table(name, pd.concat(tables, names=["subject"]).reset_index("subject"))
+    recordings = [own for subject in subjects for own in subject.recordings]
+    bundle.attach_events([own.events for own in recordings])
+    bundle.heading("Sources")
+    for number, own in enumerate(recordings, 1):
+        run = f"Run {number:02}: " if len(recordings) > 1 else ""
+        bundle.paragraph(f"{run}{own.provenance} Scored on {own.channel}, {own.band}.", "note")
+
+
+def _findings(subject: Subject) -> dict[str, object]:
+    fit = subject.modulation()
+    return {
+        "subject": subject.name,
+        "pulses": len(subject.pulses),
+        "accuracy": accuracy(subject.delivered),
+        "effect": verdict.effect(subject)[0],
+        "modulation": fit and asdict(fit),
+    }
+
+
+def _figures(bundle: Bundle, subject: Subject) -> None:
+    conditions = subject.conditions
+    bundle.heading("Where the pulses landed")
+    caption = "Landing phase, with the target in orange: 0° is the peak, 180° the trough."
+    bundle.chart("landings", plots.landings(subject), caption)
+    bundle.show_table(conditions, _CONDITION | _ACCURACY)
+    caption = "Pulse-triggered average ± SEM, with the artefacts interpolated."
+    bundle.chart("averages", plots.averages(subject), caption)
+    bundle.heading("What they did to the rhythm")
+    if conditions.dropna(subset=["target_deg", "band_p"])["target_deg"].nunique() > 1:
+        bundle.chart("changes", plots.changes(subject), f"{_CHANGES}, with 95% confidence.")
+    bundle.chart("spectra", plots.spectra(subject), "Welch spectra of on- and off-epochs.")
+    if not subject.has_protocol:
+        note = "Without a protocol, off is the time before the first pulse, and nothing is tested."
+        bundle.paragraph(note, "note")
+    bundle.show_table(conditions, _CONDITION | _POWER)
+    bundle.heading("How steady the trains and the rhythm were")
+    bundle.chart("trains", plots.trains(subject), "The pulse trains, within epochs.")
+    bundle.show_table(conditions, _CONDITION | _STEADINESS)
+
+
+def subject_report(subject: Subject) -> Bundle:
+    bundle = Bundle(f"Stimulation: {subject.name}", "stimulation")
+    bundle.findings["subjects"] = [_findings(subject)]
+    bundle.conclude(verdict.locking(subject))
+    if len(subject.pulses):
+        for sentence in (verdict.effect(subject)[1], *verdict.playback(subject)):
+            bundle.conclude(sentence)
+        bundle.paragraph(verdict.timing(subject))
+    for warning in verdict.warnings(subject):
+        bundle.warn(warning)
+    if len(subject.pulses):
+        _figures(bundle, subject)
+    elif figure := plots.whole_spectrum(subject):
+        bundle.chart("spectra", figure, "The spectrum of the whole recording.")
+    _attach_tables(bundle, [subject])
+    return bundle
+
+
+def _across(tests: pd.DataFrame) -> str:
+    by_phase = tests[tests["of"] == "band_db by target phase"]
+    if not len(by_phase):
+        return "The subjects share too few target phases for a test across them."
+    p_value = by_phase["p"].iloc[0]
+    claim = "the effect depends on phase" if p_value < ALPHA else "no dependence on phase was found"
+    return f"Across subjects, {claim} (Kruskal-Wallis, {p_words(p_value)})."
+
+
+def cohort_report(subjects: Sequence[Subject]) -> Bundle:
+    bundle, tests = (
+        Bundle(f"Stimulation: {len(subjects)} subjects", "cohort"),
+        cohort_tests(subjects),
+    )
+    found = bundle.findings["subjects"] = [_findings(own) for own in subjects]
+    errors = [accuracy(own.delivered).get("error_deg", np.nan) for own in subjects]
+    if np.isfinite(errors).any():
+        bundle.conclude(
+            f"Pulses landed {np.nanmin(errors):.0f}° to {np.nanmax(errors):.0f}° from their "
+            "target on average, by subject (chance is 90°)."
+        )
+    dependent = sum(own["effect"] == "phase-dependent" for own in found)
+    bundle.conclude(
+        f"{dependent} of {len(subjects)} subjects show an effect that depends on phase. "
+        + _across(tests)
+    )
+    for subject in subjects:
+        for warning in verdict.warnings(subject):
+            bundle.warn(f"{subject.name}: {warning}")
+    if any(len(own.tested().dropna(subset="target_deg")) for own in subjects):
+        caption = f"{_CHANGES}: each subject in grey, their mean ± SEM in blue."
+        bundle.chart("changes", plots.cohort_changes(subjects), caption)
+    if len(tests):
+        bundle.heading("Tests across subjects")
+        bundle.show_table(tests, _TESTS)
+        bundle.paragraph("With under eight subjects, Wilcoxon cannot reach p < 0.01.", "note")
+        bundle.attach_table("tests", tests)
+    for subject in subjects:
+        bundle.heading(subject.name)
+        sentences = verdict.locking(subject), verdict.effect(subject)[1], *verdict.playback(subject)
+        bundle.paragraph(" ".join(sentences))
+    _attach_tables(bundle, subjects)
+    return bundle
