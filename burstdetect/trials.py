@@ -59,7 +59,8 @@ def reaction_time_s(force: ArrayLike, rate_hz: float, cue_s: float) -> float:
     """From the cue until force, at 0.5–20 Hz, tops the mean + 3 SD of the 500 ms before the cue.
 
     NaN if it does not within 2 s. The meter may have either sign. Give a few seconds to either
-    side of the cue, for the filter.
+    side of the cue, for the filter. Being zero-phase, it dips before a pinch, which makes every
+    time late by about the same, a third to a half of the pinch's rise.
     """
     band_pass = scipy.signal.butter(2, [0.5, 20], "bandpass", fs=rate_hz, output="sos")
     samples, cue = np.asarray(force, float), round(cue_s * rate_hz)

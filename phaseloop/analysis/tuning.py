@@ -60,8 +60,8 @@ class Trial:
 class Tuning:
     """`best` errs least among the trials that keep `least_rate`, by default 90% of the present.
 
-    Other widths of the band are shown but never chosen: a narrower band is an easier target, not
-    a better estimate of the same one.
+    It is the `choice` if it also wins on the checking part. Other widths of the band are shown but
+    never chosen: they are other targets, not better estimates of the same one.
     """
 
     def __init__(
@@ -89,6 +89,7 @@ class Tuning:
                     phase = {"phase.estimator": estimator, "phase.center_hz": centre}
                     self._try("choice", phase | changes)
         self.best = self._choose()
+        self.choice = self.best if self._is_confirmed() else self.present
         self._try_beyond_the_choice()
 
     def _load(self, recording: Recording, settings: Settings, seconds: float) -> None:
@@ -155,29 +156,28 @@ class Tuning:
         return self.present if fit[0] is self.present and gain < _LEAST_GAIN_DEG else best
 
     def _try_beyond_the_choice(self) -> None:
-        phase = self.best.settings.phase
+        phase = self.choice.settings.phase
         for width in np.round(phase.half_width_hz * np.array(_WIDTHS), 1):
             top_hz = phase.center_hz + width
             if (
                 0.5 <= width <= min(phase.center_hz - 1, 50)
                 and top_hz < self._recording.rate_hz / 4
             ):
-                self._try("width", self.best.changes | {"phase.half_width_hz": float(width)})
+                self._try("width", self.choice.changes | {"phase.half_width_hz": float(width)})
         for mode in ("block_edge", "timed"):
             for block_ms in _BLOCKS_MS:
-                self._try("blocks", self.best.changes | {"output.mode": mode}, block_ms)
+                self._try("blocks", self.choice.changes | {"output.mode": mode}, block_ms)
 
     @property
     def changes(self) -> Changes:
-        """What the best trial sets otherwise than the present one."""
-        wanted = dict(self.best.changes)
+        """What the choice sets otherwise than the present one."""
+        wanted = dict(self.choice.changes)
         if wanted.get("stimulation.gate") == "none":
             del wanted["stimulation.gate_percentile"]
         return {key: own for key, own in wanted.items() if own != self._settings.value(key)}
 
-    @property
-    def confirmed(self) -> bool:
-        """Whether the choice held on the part that had no say in it."""
+    def _is_confirmed(self) -> bool:
+        """Whether the best held on the part that had no say in it."""
         if self.present.pulses_per_s[0] < self.least_rate:  # chosen for its rate
             return bool(np.isfinite(self.best.error_deg[1]))
         worse = self.best.error_deg[1] >= self.present.error_deg[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,8 @@ def find_streams(path: Path) -> list[Stream]:
     pyxdf = needing("pyxdf", f"Reading {path.name}")
     if path.stat().st_size > _MAX_BYTES:
         raise UserError(f"{path} is over 2 GB, and XDF is read whole. Export it as EDF or .npy.")
+    # It warns of clock resets in its own terms; they are reported as gaps here.
+    logging.getLogger("pyxdf").setLevel(logging.ERROR)
     try:
         streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False, verbose=False)[0]
     except Exception as error:  # pyxdf fails in many ways on a damaged file

@@ -18,7 +18,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1d242b; max-width: 62rem; m
 h1 { font-size: 1.6rem; overflow-wrap: anywhere } h2 { font-size: 1.15rem; margin: 2rem 0 .5rem }
 .lead { font-size: 1.2rem }
 .warning { background: #fff3e0; border-left: 4px solid #d9680f; padding: .5rem 1rem }
-table { border-collapse: collapse } img { max-width: 100% }
+table { border-collapse: collapse; margin-bottom: 1.2rem } img { max-width: 100% }
 td, th { padding: .2rem 1.2rem .2rem 0; border-bottom: 1px solid #e3e7ea; vertical-align: top;
   text-align: left; font-variant-numeric: tabular-nums }
 th { vertical-align: bottom } th, thead ~ tbody { font-size: .9rem }

@@ -33,17 +33,13 @@ def _result(trial: Trial) -> str:
 
 def _conclude(bundle: Bundle, tuning: Tuning) -> None:
     present, best = _result(tuning.present), _result(tuning.best)
-    named = ", ".join(f"{key} = {show(value)}" for key, value in tuning.changes.items())
-    if not named:
-        bundle.conclude(f"Keep the present settings. On unseen data they give {present}.")
-    elif tuning.confirmed:
+    if named := ", ".join(f"{key} = {show(value)}" for key, value in tuning.changes.items()):
         bundle.conclude(f"Set {named}.")
         bundle.conclude(f"On unseen data that gives {best}; the present settings give {present}.")
-    else:
-        bundle.conclude(
-            f"Keep the present settings. {named} looked better, but on unseen data gave {best}, "
-            f"against {present}."
-        )
+        return
+    bundle.conclude(f"Keep the present settings. On unseen data they give {present}.")
+    if tuning.best is not tuning.present:
+        bundle.paragraph(f"Others looked better at first, but on unseen data gave {best}.")
 
 
 def _trade_off(tuning: Tuning, table: pd.DataFrame) -> Figure:
@@ -55,12 +51,12 @@ def _trade_off(tuning: Tuning, table: pd.DataFrame) -> Figure:
         for center_hz, own in tried[tried["estimator"] == estimator].groupby("center_hz"):
             style, label = "o-" if center_hz == centre else "s:", f"{estimator}, {center_hz:g} Hz"
             axes.plot(x, y, style, data=own.sort_values(x), color=colour, ms=4, label=label)
-    for trial, marker, label in ((tuning.present, "o", "present"), (tuning.best, "D", "choice")):
+    for trial, marker, label in ((tuning.present, "o", "present"), (tuning.choice, "D", "choice")):
         place = trial.pulses_per_s[1], trial.error_deg[1]
         axes.plot(*place, marker, ms=12, mfc="none", mec="black", label=label)
     axes.set(xlabel="Pulses a second", ylabel="Mean error (°)", xlim=0, ylim=0)
     axes.legend(frameon=False, fontsize="small", ncols=2)
-    draw_spectrum(spectrum, tuning.spectrum, tuning.best.settings.phase.band)
+    draw_spectrum(spectrum, tuning.spectrum, tuning.choice.settings.phase.band)
     return figure
 
 
@@ -70,7 +66,7 @@ def _blocks(table: pd.DataFrame) -> Figure:
     for axes, (column, label) in zip(figure.subplots(1, 2), measures.items(), strict=True):
         for (mode, own), colour in zip(table.groupby("mode"), (BLUE, ORANGE), strict=True):
             axes.plot(own["block_ms"], own[column], "o-", color=colour, label=mode)
-        axes.set(xlabel="Block (ms)", ylabel=label, xlim=0, ylim=0)
+        axes.set(xlabel="Block (ms)", ylabel=label, xlim=0, ylim=(0, 1.1 * axes.get_ylim()[1]))
         axes.legend(frameon=False)
     return figure
 
@@ -92,11 +88,12 @@ def tuning_report(name: str, tuning: Tuning) -> Bundle:
     caption = "The GUI's audio settings set the block size. timed needs a serial device."
     bundle.chart("blocks", _blocks(table[table["compares"] == "blocks"]), caption)
     bundle.heading("Width of the band")
-    bundle.paragraph("A narrower band is an easier target, so the width is yours to choose.")
-    widths = [tuning.best, *(own for own in tuning.trials if own.compares == "width")]
-    bundle.show_table(trial_table(widths).sort_values("half_width_hz"), _COLUMNS)
+    bundle.paragraph("Each is scored in its own band, so the width is yours to choose.")
+    widths = [tuning.choice, *(own for own in tuning.trials if own.compares == "width")]
+    shown = {name: _COLUMNS[name] for name in ("Band", "Error, checking", "Pulses a second")}
+    bundle.show_table(trial_table(widths).sort_values("half_width_hz"), shown)
     bundle.show_table(table, _COLUMNS, "Every trial")
     bundle.attach_table("trials", table)
-    bundle.findings |= {"present": tuning.present.as_row(), "choice": tuning.best.as_row()}
-    bundle.findings["changes"] = tuning.changes if tuning.confirmed else {}
+    bundle.findings |= {"present": tuning.present.as_row(), "choice": tuning.choice.as_row()}
+    bundle.findings["changes"] = tuning.changes
     return bundle
