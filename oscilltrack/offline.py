@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from oscilltrack.band import Band
 from oscilltrack.kernels.compiled import Array
 
+_PIECE, _MARGIN = 1 << 19, 1 << 15
+
 
 def analytic_signal(signal: ArrayLike, rate_hz: float, band: Band) -> Array:
     """Zero-phase FIR band-pass and Hilbert transform, as in McNamara 2022.
@@ -27,14 +29,22 @@ def analytic_signal(signal: ArrayLike, rate_hz: float, band: Band) -> Array:
     taps = round(2 * band.reach_s * rate_hz) // 2 * 2 + 1
     band_pass = scipy.signal.firwin(taps, band.edges_hz, pass_zero=False, fs=rate_hz)
     filtered = scipy.signal.oaconvolve(centred, band_pass, "same")
-    return scipy.signal.hilbert(filtered, scipy.fft.next_fast_len(samples.size))[: samples.size]
+    analytic = np.empty(samples.size, complex)
+    for start in range(0, samples.size, _PIECE):  # an hour at once would take half a gigabyte
+        first = max(start - _MARGIN, 0)
+        piece = filtered[first : start + _PIECE + _MARGIN]
+        whole = scipy.signal.hilbert(piece, scipy.fft.next_fast_len(piece.size))[: piece.size]
+        analytic[start : start + _PIECE] = whole[start - first :][:_PIECE]
+    return analytic
 
 
 def phase_at(analytic: Array, rate_hz: float, times_s: ArrayLike) -> Array:
     """Phase from 0 to 360° at any times, counted from the first sample."""
-    unwrapped = np.unwrap(np.angle(analytic))
-    positions = np.asarray(times_s, float) * rate_hz
-    return np.degrees(np.interp(positions, np.arange(analytic.size), unwrapped)) % 360
+    positions = np.clip(np.asarray(times_s, float) * rate_hz, 0, analytic.size - 1)
+    index = np.nan_to_num(positions).astype(int)
+    before, after = analytic[index], analytic[np.minimum(index + 1, analytic.size - 1)]
+    turned = (positions - index) * np.angle(after * before.conj())
+    return np.degrees(np.angle(before) + turned) % 360
 
 
 def wrap_deg(angles_deg: ArrayLike) -> Array:

@@ -13,6 +13,7 @@ RHYTHM_DB = 3.0
 """A peak at least this far above the 1/f trend is a rhythm."""
 _TREND_HZ = (2.0, 45.0)
 _SMOOTHING_BINS = 3
+_PIECE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,12 @@ class Spectrum:
     def of(cls, signal: Array, rate_hz: float, up_to_hz: float = 0.0) -> Spectrum:
         """NaN samples count as 0. The trend is fitted from 2 to 45 Hz, or `up_to_hz` if higher."""
         size = min(round(2 * rate_hz), signal.size)
-        hz, power = scipy.signal.welch(np.nan_to_num(signal).astype(float), rate_hz, nperseg=size)
+        pieces = np.array_split(signal, signal.size // _PIECE + 1)
+        own = [
+            scipy.signal.welch(np.nan_to_num(x).astype(float), rate_hz, nperseg=size)
+            for x in pieces
+        ]
+        hz, power = np.mean(own, 0)
         hz, power = hz[1:], scipy.ndimage.convolve1d(power, [0.25, 0.5, 0.25])[1:]
         power_db = 10 * np.log10(np.maximum(power, 1e-300))
         fitted = (hz >= _TREND_HZ[0]) & (hz <= max(_TREND_HZ[1], up_to_hz))

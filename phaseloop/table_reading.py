@@ -18,7 +18,7 @@ MAX_BYTES = 100_000_000
 _NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,' \u202f’]*([eE][-+−]?\d+)?")
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
-_UNIT = re.compile(r"(?i)[(\[]?([mµμu]?[sv]|sec|seconds)?[)\]]?")
+_UNIT = re.compile(r"(?i)[(\[]?([mµμu]?[sv]|sec|seconds|-)?[)\]]?")
 _SAMPLED_ROWS = 2000
 
 
@@ -85,17 +85,18 @@ class Table:
             cells = [cell for cell, number in zip(row, usual, strict=False) if number]
             numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
             if numbers and numbers + sum(cell.lower() in _MISSING for cell in cells) == sum(usual):
-                return index
+                # A first row with one bad cell is to be refused, not taken for a title.
+                above = rows[max(index - 2, 0) : index]
+                alike = [len(own) for own in above] == [len(row)] * 2
+                return index - (alike and any(map(_NUMBER.fullmatch, above[1])))
         raise UserError(f"{self._path} holds no rows of numbers. Check that it is the right file.")
 
     def _headings(self, above: list[list[str]]) -> list[str] | None:
         if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1])):  # a row of units
-            units = [unit.strip("()[]") for unit in above[-1]] + [""] * len(above[-2])
+            units = [unit.strip("()[]-") for unit in above[-1]] + [""] * len(above[-2])
             named = zip(above[-2], units, strict=False)
             return [f"{name} ({unit})" if unit else name for name, unit in named]
         if above and 2 * sum(map(bool, above[-1])) >= min(self._usual_width, len(above[-1])):
-            if any(map(_NUMBER.fullmatch, above[-1][1:])) and len(above) > 1:
-                return above[-2] if len(above[-2]) == len(above[-1]) else above[-1]
             return above[-1] if 2 * len(above[-1]) > self._usual_width else None
         return None
 

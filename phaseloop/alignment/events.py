@@ -78,7 +78,10 @@ def _journal_rows(recording: Recording, alignment: Alignment) -> Iterator[Row]:
     yield from _epochs(alignment)
     for burst in timeline.of_type("burst", "onset"):
         if not burst.get("void"):
-            yield from _span(alignment, burst["onset"], burst["sample"], trial_type="burst")
+            line = timeline.settings_at(burst["sample"]).burst.line or np.nan
+            yield from _span(
+                alignment, burst["onset"], burst["sample"], trial_type="burst", line=line
+            )
     for mark in timeline.of_type("mark"):
         yield from _moment(alignment, mark, f"mark_{mark.get('name')}")
     for fault in timeline.of_type("fault"):
@@ -124,10 +127,10 @@ def event_table(
 
 
 def write_events(path: Path, events: pd.DataFrame) -> None:
-    def cell(column: str, value: float | str) -> str:
+    def cell(column: str, value: float | str | None) -> str:
         if isinstance(value, str):
             return as_text(" ".join(value.replace('"', "'").split())) or "n/a"
-        if not math.isfinite(value):
+        if value is None or not math.isfinite(value):
             return "n/a"
         return f"{value:.{6 if column in ('onset', 'duration') else column == 'target_deg':d}f}"
 

@@ -58,6 +58,10 @@ class SpreadsheetRecording(ArrayRecording):
         if not rows:
             raise UserError(f"{path} has no column of samples. Give it one for each channel.")
         if times_s is not None and not np.isfinite(times_s).all():
+            if rate_hz is None:
+                raise UserError(
+                    f"Some times in {path.name} are missing. Fill them in, or add --rate."
+                )
             self.flaws, times_s = ["Some times are missing, so the time column is not used."], None
         if times_s is not None and rate_hz is None:
             rate_hz = _rate_from(times_s, path)

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import oscilltrack as ot
-from tests.support.signals import rhythm, tone
+from tests.support.signals import offline, rhythm, tone
 
 
 def test_cv2_is_1_for_poisson_and_0_for_regular_trains():
@@ -94,3 +94,9 @@ def test_artefacts_go_even_if_their_time_is_in_doubt():
 def test_downsampling_keeps_the_phase_and_folds_nothing():
     slowed = ot.downsample(tone(2, 30_000, noise=0) + tone(2, 30_000, 983, noise=0), 30)
     assert slowed[50:-50] == pytest.approx(tone(2, noise=0)[50:-50], abs=0.02)
+
+
+def test_a_long_signal_gives_the_same_phase_in_pieces():
+    x = rhythm(1100).astype(float)
+    error = ot.analytic_signal(x, 1000, ot.Band(17, 5)) - offline(x, 1000, 17, 5)
+    assert np.abs(error[5000:-5000]).max() < 0.1

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from phaseloop.analysis import ALPHA
 from phaseloop.analysis import feedback_statistics as statistics
 from phaseloop.analysis.feedback_data import FeedbackData
 from phaseloop.reports.bundle import Bundle
@@ -56,6 +57,7 @@ def _movement(bundle: Bundle, trials: pd.DataFrame) -> None:
 
 def _statistics(bundle: Bundle, tables: dict[str, pd.DataFrame]) -> None:
     bundle.heading("Statistics")
+    bundle.paragraph(f"An effect is claimed at p < {ALPHA:g}.", "note")
     for name, columns, title in (
         ("effects", _EFFECTS, "Training against no training"),
         ("anova", _ANOVA, "Mixed ANOVA: condition × group"),
@@ -71,8 +73,11 @@ def _first_screen(bundle: Bundle, data: FeedbackData, tables: dict[str, pd.DataF
     trials, effects = data.trials, tables["effects"]
     if "anova" in tables:
         bundle.conclude(verdict.between_groups(tables["anova"], tables["post_hoc"]))
+        if len(real := trials[trials["group"] == "real"]):
+            effects = statistics.condition_effects(real)
+            bundle.paragraph("With real feedback:")
     bundle.findings["effect"], sentence = verdict.training(effects)
-    bundle.conclude(f"Both groups together: {sentence}" if "anova" in tables else sentence)
+    bundle.conclude(sentence)
     for sentence in verdict.details(effects):
         bundle.conclude(sentence)
     in_doubt, sentence = verdict.muscle_check(effects, trials)

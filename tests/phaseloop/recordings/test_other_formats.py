@@ -55,6 +55,8 @@ def test_a_table_reads_alike_however_it_was_saved(tmp_path, content):
         ("a.csv", "C3\n1\n2\n", "--rate"),
         ("a.csv", "t,C3\n0,1\n1,2\n2,x7\n3,4\n4,5\n", 'line 4, under "C3": "x7" is no number'),
         ("a.csv", "1,5\n2,5\n", "one number or two"),
+        ("a.csv", "t,C3\nca. 0,1\n1,2\n2,3\n3,4\n", "line 2"),
+        ("a.csv", "t,C3\n0,1\n,2\n2,3\n3,4\n", "Some times in a.csv are missing"),
         ("a.csv", "", "holds no numbers"),
         ("a.docx", "1", "not a recording that phaseloop reads"),
     ],

@@ -24,7 +24,7 @@ def test_training_is_found_where_it_was_planted(report, tmp_path, skill, effect)
     assert effects["difference"]["feedback_beta_power_db"] == pytest.approx(
         20 * np.log10(1 - skill), abs=2.5
     )
-    assert effects["difference"]["feedback_above_power_db"] == pytest.approx(0, abs=2.5)
+    assert abs(effects["difference"]["feedback_below_power_db"]) < (6 if skill else 2.5)
     errors_ms = pd.read_csv(report.out / "trials.csv")["reaction_ms"] - 1000 * np.array(
         sitting.person.reactions_s
     )

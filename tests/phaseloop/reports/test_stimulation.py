@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.support.recorded import stimulated
-from tests.support.signals import miss_deg
+from tests.support.recorded import stimulated, write_binary
+from tests.support.signals import miss_deg, tone
 
 EPOCHS = {"protocol.on_s": 4, "protocol.off_s": 3, "protocol.baseline_epochs": 0}
 EPOCHS |= {"output.mode": "timed", "protocol.epochs": 4}
@@ -70,6 +70,14 @@ def test_a_recording_without_a_journal_gets_advice(report, data, name):
     summary = report(data / "formats" / name)
     assert summary["verdict"] == ["There are no pulses to score."]
     assert "--journal" in summary["warnings"][-1]
+
+
+def test_another_plugins_line_is_scored_alone(report, tmp_path):
+    troughs = np.rint((np.arange(34, 300) + 0.5) / 17 * 1000).astype(int)
+    edges = [(sample - 10 + up, 3, not up) for sample in troughs for up in (0, 1)]
+    folder = write_binary(tmp_path / "other", tone(20)[None], 1000, edges)
+    (found,) = report(folder, "--line", 3, "--latency-ms", 10)["subjects"]
+    assert found["accuracy"]["mean_deg"] == pytest.approx(180, abs=2)
 
 
 def test_a_folder_with_other_files_is_not_written_to(cli, tmp_path):
