@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 from meegkit.phase import ECHT
 
+from benchmarks.common import print_table
 from phaseloop.folders import bundled
 from phaseloop.simulation.brain import SimulatedBrain
 
-CHANNELS, SAMPLES, RATE_HZ = 64, 696, 30_000
+SAMPLES, RATE_HZ, BLOCKS = 696, 30_000, 20_000
 SETTINGS = """
 calibration.seconds = 10
 stimulation.arm_on_start = true
@@ -39,19 +40,20 @@ def warm_load_s() -> float:
     return float(np.median([float(run) for run in runs[1:]]))
 
 
-def block_times_s() -> tuple[list[float], list[float], int]:
+def block_times_s(channels: int) -> tuple[list[float], list[float]]:
     sys.modules["oe_pyprocessor"] = types.ModuleType("oe_pyprocessor")
     sys.path.append(str(bundled("plugins")))
     edges: list[tuple[int, bool]] = []
     gui = types.SimpleNamespace(add_python_event=lambda *edge: edges.append(edge))
-    plugin = __import__("closed_loop").PyProcessor(gui, CHANNELS, RATE_HZ)
+    plugin = __import__("closed_loop").PyProcessor(gui, channels, RATE_HZ)
     plugin.start_acquisition()
-    brain, block = SimulatedBrain(), np.zeros((CHANNELS, SAMPLES), np.float32)
+    brain, block = SimulatedBrain(), np.zeros((channels, SAMPLES), np.float32)
     window = brain.read(500).astype(float)
     echt = ECHT(12, 22, 1000).fit(window)
     ours: list[float] = []
     theirs: list[float] = []
-    while len(ours) < 5000:
+    while len(ours) < BLOCKS:
+        block.fill(0)  # the GUI has just written the whole block, too
         block[0] = brain.read(SAMPLES)
         start = time.perf_counter()
         plugin.process(block)
@@ -60,22 +62,30 @@ def block_times_s() -> tuple[list[float], list[float], int]:
         if edges:  # calibrated and firing
             ours.append(middle - start)
             theirs.append(time.perf_counter() - middle)
-        else:
-            time.sleep(0.01)
+        time.sleep(0.001 if edges else 0.01)  # the helper's turn
     plugin.close()
-    return ours, theirs, len(edges)
+    return ours, theirs
+
+
+def _row(channels: int) -> list[object]:
+    ours, theirs = block_times_s(channels)
+    median, *tails = np.percentile(ours, [50, 99, 99.9])
+    times = (f"{1e6 * own:.0f} µs" for own in (median, *tails))
+    return [
+        channels,
+        *times,
+        f"{tails[-1] * RATE_HZ / SAMPLES:.2%}",
+        f"{median / np.median(theirs):.2f}",
+    ]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as rig:
         os.environ["PHASELOOP_CONFIG"] = str(Path(rig, "phaseloop.toml"))
         Path(rig, "phaseloop.toml").write_text(SETTINGS)
-        print(f"warm load: {warm_load_s():.2f} s (target: under 3)")
-        ours, theirs, edges = block_times_s()
-    median_us, tail_us = 1e6 * np.percentile(ours, [50, 99.9])
-    print(f"process(): median {median_us:.1f} µs, 99.9% {tail_us:.0f} µs, {edges} TTL edges")
-    print(f"ECHT.transform: median {1e6 * np.median(theirs):.1f} µs")
-    print(f"ratio: {np.median(ours) / np.median(theirs):.2f} (target: under 0.5)")
+        header = ["Channels", "Median", "99%", "99.9%", "99.9%, of a block", "Median, times ecHT"]
+        print_table(header, map(_row, (16, 64, 384, 1024)))
+        print(f"A compiled plugin loads in {warm_load_s():.1f} s.")
 
 
 if __name__ == "__main__":

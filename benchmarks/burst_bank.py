@@ -25,15 +25,17 @@ SETTINGS = {
 }
 
 
-def median_ms(works: list[Callable[[np.ndarray], object]], blocks: np.ndarray) -> np.ndarray:
+def times_ms(
+    works: list[Callable[[np.ndarray], object]], blocks: np.ndarray, turns: int = 8
+) -> np.ndarray:
     """Taking turns, so that whatever else the machine does slows them all alike."""
-    times, block = np.zeros((len(works), 8, len(blocks))), blocks[0].copy()
-    for turn, which, index in np.ndindex(8, len(works), len(blocks)):
+    times, block = np.zeros((len(works), turns, len(blocks))), blocks[0].copy()
+    for turn, which, index in np.ndindex(turns, len(works), len(blocks)):
         block[:] = blocks[index]  # the GUI has just copied the block, too
         start = time.perf_counter()
         works[which](block)
         times[which, turn, index] = time.perf_counter() - start
-    return 1000 * np.median(times, axis=(1, 2))
+    return 1000 * times.reshape(len(works), -1)
 
 
 def compare(channels: int) -> None:
@@ -60,19 +62,21 @@ def compare(channels: int) -> None:
     def with_node(block: np.ndarray) -> None:
         step(block, heartbeat_s, 0.0, engine.node.memory)
 
-    ours, theirs, floor = median_ms(
-        [with_node, with_scipy, lambda block: block.sum(axis=1)], blocks
-    )
+    works = [with_node, with_scipy, lambda block: block.sum(axis=1)]
+    ours, theirs, floor = np.median(times_ms(works, blocks), 1)
+    tail = np.percentile(times_ms([with_node], blocks, 250), 99.9)
     print(
-        f"| {channels} | {ours:.3f} | {ours / BLOCK_MS:.1%} | {1000 * ours / channels:.2f} "
+        f"| {channels} | {ours:.2f} ms | {ours / BLOCK_MS:.1%} | {tail / BLOCK_MS:.1%} "
         f"| {theirs / ours:.1f} | {ours / floor:.1f} |"
     )
 
 
 def main() -> None:
-    print("| Channels | ms | Of a block | µs a channel | Speed-up on sosfilt | Times block.sum |")
+    print(
+        "| Channels | Median | Of a block | 99.9%, of a block | Speed-up on sosfilt | Times block.sum |"
+    )
     print("|---|---|---|---|---|---|")
-    for channels in (256, 1024, 2048, 4096):
+    for channels in (64, 256, 1024, 4096):
         compare(channels)
 
 

@@ -1,6 +1,6 @@
 """From a block's arrival in the plugin to its event in the participant's window, during the game.
 
-Run as a module. The plugin runs in a process of its own, and the editor is open.
+The plugin runs in a process of its own, and the editor is open.
 """
 
 from __future__ import annotations
@@ -59,9 +59,10 @@ def main() -> None:
             run_application()
         done.set()
         plugin.join()
-    for name, values in (("block to display", delays_s), ("between frames", np.diff(frames_s))):
+    print("| ms | Median | 99% |\n|---|---|---|")
+    for name, values in (("Block to display", delays_s), ("Between frames", np.diff(frames_s))):
         median, tail = 1000 * np.percentile(values, [50, 99])
-        print(f"{name}: median {median:.1f} ms, 99% {tail:.1f} ms")
+        print(f"| {name} | {median:.1f} | {tail:.1f} |")
 
 
 if __name__ == "__main__":

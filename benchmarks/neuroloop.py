@@ -1,4 +1,4 @@
-"""The zero-crossing detector on Thomas and Womelsdorf's synthetic set. Run as a module."""
+"""The zero-crossing detector on Thomas and Womelsdorf's synthetic set."""
 
 from tests.support.neuroloop import Validation
 

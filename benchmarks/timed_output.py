@@ -106,7 +106,7 @@ def main() -> None:
             time.sleep(1)
             describe("Bare sleep loop, at the far end", sleep_errors_s(port, pipe))
             describe("A change takes effect", change_delays_s(client))
-    print(f"{dropped} of {PULSES} pulses were dropped as late")
+    print(f"\n{dropped} of {PULSES} pulses were dropped as late.")
 
 
 if __name__ == "__main__":
