@@ -72,9 +72,7 @@ def compare(channels: int) -> None:
 
 
 def main() -> None:
-    print(
-        "| Channels | Median | Of a block | 99.9%, of a block | Speed-up on sosfilt | Times block.sum |"
-    )
+    print("| Channels | Median | Of a block | 99.9% | Speed-up on sosfilt | Times block.sum |")
     print("|---|---|---|---|---|---|")
     for channels in (64, 256, 1024, 4096):
         compare(channels)

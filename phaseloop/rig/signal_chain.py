@@ -76,6 +76,7 @@ def signal_chain(
     viewer = _add_node(chain, "LFP Viewer")
     viewer.set("Type", "LfpDisplayEditor")
     _add(viewer, "TAB", Active=1)
+    _add(viewer, "CUSTOM_PARAMETERS")  # or it waits for them, and stays blank
     viewer_id = chain[-1].get("nodeId")
     tabs = _add(_add(root, "DATAVIEWPORT"), "TABBEDCOMPONENT", index=0, selectedTabNodeId=viewer_id)
     for tab in (0, 1, 2, viewer_id):  # info, graph, console
