@@ -17,7 +17,7 @@ from phaseloop.alignment.timeline import Timeline
 from phaseloop.errors import UserError
 from phaseloop.recordings import Pair, Recording
 
-_WORST_MISFIT = 0.01
+_WORST_MISFIT, _EXACT_MISFIT = 0.01, 1e-5
 _CLOCK_SLACK_S, _CLOCK_DRIFT = 2.0, 0.002
 # Chained nodes each keep a journal. The first of these has the pulses that were really sent.
 _ROLES = ("closed_loop", "stim_output", "burst_detector", "phase_tracker")
@@ -60,7 +60,8 @@ class _Fit:
 
     @property
     def signal_agrees(self) -> bool:
-        return self.fingerprints >= (1 if self.by_number else 3) and self.misfit < _WORST_MISFIT
+        foretold = self.by_number or (self.clock_agrees and self.misfit < _EXACT_MISFIT)
+        return self.fingerprints >= (1 if foretold else 3) and self.misfit < _WORST_MISFIT
 
     @property
     def edges_agree(self) -> bool:

@@ -43,7 +43,7 @@ def test_each_plugin_runs(open_gui, tmp_path, plugin, count, line, changes, fram
     gui.mode("RECORD")
     gui.wait_for(count, 20)
     assert gui.status()["block_ms"] == pytest.approx(frames / 44.1, rel=0.05)
-    gui.quit()  # while it records
+    gui.quit()
     assert longest_high_s(open_recording(gui.folder / "recordings"), line) < (
         0.05 if line == 1 else 2
     )

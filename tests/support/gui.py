@@ -94,6 +94,7 @@ class Gui:
     def quit(self):
         """It must end by itself, and leave no process behind."""
         assert self.process.poll() is None, "the GUI crashed"
+        self.mode("IDLE")  # or it asks first
         left = [Watch(own.pid) for some in self.side_processes().values() for own in some]
         with contextlib.suppress(OSError):  # it may quit before it answers
             self.send("quit", now=True)
