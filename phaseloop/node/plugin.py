@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
+from phaseloop.node import races
 from phaseloop.node.kernels.control import note_ttl
 from phaseloop.node.kernels.step import step
 from phaseloop.node.realtime import EDGES
@@ -31,6 +32,9 @@ class Plugin:
     """A settings file to read in place of the usual one."""
 
     def __init__(self, processor: Any, num_channels: int, sample_rate: float) -> None:
+        races.keep_bases_alive(type(self))
+        if "oe_pyprocessor" in sys.builtin_module_names:  # the GUI's own Python
+            races.use_system_allocator()
         self._add_event = processor.add_python_event
         config = self.config or settings_path(Path(self.script).parent)
         self._arguments = (config, self.role, int(num_channels), float(sample_rate))
@@ -69,3 +73,6 @@ class Plugin:
             line, state = EDGES[self._edges[index]]
             self._add_event(line, state)
         self._spent_s = perf_counter() - arrival_s
+
+
+races.lack_hooks_silently(Plugin)

@@ -17,12 +17,12 @@ from xml.etree import ElementTree as Xml
 import psutil
 
 from phaseloop.embedding import python_in
+from phaseloop.node.races import RACING_HOOKS
 from phaseloop.outputs.devices import serial_ports
 from phaseloop.rig.signal_chain import PYTHON_PROCESSOR
 from phaseloop.settings import Settings
 
 GUI_HTTP_PORT = 37497
-_RACING_HOOKS = {"start_recording", "stop_recording", "stop_acquisition"}
 _AUDIO_THREAD_HOOKS = {"process", "handle_ttl_event", "handle_spike"}
 _TRIAL_PATIENCE_S = 300
 _NEW_SCRIPTS = "Run `phaseloop init --force` on this folder."
@@ -90,7 +90,7 @@ def check_script(script: Path) -> Iterator[Finding]:
         f"{script.name} lacks `import oe_pyprocessor`, so the GUI would abort. Put the line back.",
     )
     defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-    for hook in sorted(defined & _RACING_HOOKS):
+    for hook in sorted(defined & set(RACING_HOOKS)):
         yield Finding(
             "problem", f"{script.name} defines {hook}, which can crash the GUI. Remove it."
         )
