@@ -47,7 +47,7 @@ class Endpoint:
 
     def alive(self) -> bool:
         """The start time tells a helper from a later process that was given its id."""
-        with contextlib.suppress(psutil.Error):
+        with contextlib.suppress(psutil.Error, TypeError, ValueError, OverflowError):
             return (
                 abs(psutil.Process(self.pid).create_time() - self.started) < 5
                 and Watch(self.pid).alive()

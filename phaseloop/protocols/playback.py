@@ -59,5 +59,7 @@ def epochs_from(path: Path) -> list[Epoch]:
         return _whole_train(_times_in_table(path))
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Correct protocol.playback_file.") from None
-    except (KeyError, TypeError):
+    except UserError:
+        raise
+    except (LookupError, TypeError, ValueError, OverflowError):
         raise UserError(f"{path} is damaged. Choose another protocol.playback_file.") from None

@@ -9,6 +9,7 @@ from oscilltrack.kernels.compiled import Array
 from phaseloop.recordings.base import Edge, Gap
 
 MAX_GAPS = 10_000
+_LONGEST_BLOCK = 4096
 
 
 def find_gaps(numbers: Array, step: int = 1) -> list[Gap] | None:
@@ -48,9 +49,12 @@ def place_edges(
         earlier = None
         for index in stretches:
             sample = number - offsets[index]
-            if starts[index] <= sample < starts[index + 1]:
+            slack = (starts[index + 1] - starts[index]) // 100
+            # The numbers of a File Reader's edges can start again a block before its samples' do.
+            early = _LONGEST_BLOCK if index and gaps[index - 1].missing < 0 else 0
+            if max(starts[index] - early, min(last, starts[index])) <= sample < starts[index + 1]:
                 # The lines of one block come in any order; only a loop goes back further.
-                if sample >= last - (starts[index + 1] - starts[index]) // 100:
+                if sample >= last - slack:
                     edges.append(Edge(sample, line, state))
                     break
                 earlier = sample

@@ -1,6 +1,7 @@
 import random
 import shutil
 import time
+from collections import Counter
 
 from phaseloop.recordings import open_recording
 from tests.support.gui import longest_high_s
@@ -58,7 +59,7 @@ def test_half_an_hour_without_a_break(open_gui):
         open_recording(gui.folder / "recordings"),
         journal_entries(gui.folder, "fault"),
     )
-    print(f"{counts[-1]} pulses; faults: {[fault['reason'] for fault in faults]}")
+    print(f"{counts[-1]} pulses; faults: {Counter(fault['reason'] for fault in faults)}")
     assert counts == sorted(set(counts))
     assert recording.rises(1).size == len(journal_entries(gui.folder, "pulse"))
     assert longest_high_s(recording, 1) < 0.05

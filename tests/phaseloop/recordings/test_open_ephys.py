@@ -76,6 +76,12 @@ def test_edges_of_a_looping_file_reader_go_to_their_own_lap(tmp_path):
     assert open_recording(folder).rises(1).tolist() == [300, 900, 1100, 1900, 2500]
 
 
+def test_an_edge_may_loop_before_the_samples_do(tmp_path):
+    numbers, edges = np.r_[0:1050, 50:1010, 10:1000], [(n, 1, True) for n in (900, 20, 500, 30)]
+    folder = write_binary(tmp_path, rhythm(3)[None], 1000, edges, numbers)
+    assert open_recording(folder).rises(1).tolist() == [900, 1020, 1500, 2030]
+
+
 def test_missing_timestamps_and_events_cost_no_samples(folder):
     shutil.rmtree(folder / "events")
     next(folder.rglob("sample_numbers.npy")).unlink()
