@@ -13,11 +13,10 @@ from phaseloop.node import races
 old = [str(number) for number in range(100_000)]
 for _ in range(2):
     races.use_system_allocator()
-sys._debugmallocstats()
+before = sys.getallocatedblocks()
 new = [text + "a" for text in old]
 del old
-print(len(set(new)))
-sys._debugmallocstats()
+print(len(set(new)), before - sys.getallocatedblocks())
 """
 
 
@@ -36,7 +35,6 @@ def test_the_gui_finds_no_hook_and_no_error_is_raised_on_the_way(name):
 
 def test_new_objects_leave_pythons_allocator_and_old_ones_are_still_freed():
     run = subprocess.run([sys.executable, "-c", SWAP], capture_output=True, text=True, check=True)
-    lines = [line for line in run.stderr.splitlines() if "bytes in allocated blocks" in line]
-    before, after = (int(line.split()[-1].replace(",", "")) for line in lines)
-    assert run.stdout.split() == ["100000"]
-    assert before - after > 100_000 * 40
+    distinct, freed = map(int, run.stdout.split())
+    assert distinct == 100_000
+    assert freed > 99_000
