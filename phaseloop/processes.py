@@ -84,6 +84,13 @@ def sharpen_timer() -> None:
         import ctypes
 
         ctypes.WinDLL("winmm").timeBeginPeriod(1)
+        # Windows 11 ignores that, and slows the process down, while it has no window in view.
+        power_throttling, this_process = 4, ctypes.c_void_p(-1)
+        for controlled in (0x1, 0x5):  # speed; speed and timer, which Windows 10 refuses
+            state = (ctypes.c_uint32 * 3)(1, controlled, 0)  # version, mask, all of those off
+            ctypes.WinDLL("kernel32").SetProcessInformation(
+                this_process, power_throttling, state, ctypes.sizeof(state)
+            )
 
 
 def raise_priority() -> None:

@@ -7,12 +7,15 @@ from phaseloop.recordings import open_recording
 from tests.support.gui import longest_high_s
 from tests.support.hosts import journal_entries
 
-MOST_GROWTH_MB = 25
+MOST_GROWTH_MB = 15  # shared memory counts only once it has been touched
+# What GUI 1.0.1 itself gains in these runs, without phaseloop.
+ITS_OWN_MB = {"presses": 27, "starts": 25}
 
 
-def assert_no_growth(before, after):
+def assert_no_growth(before, after, the_guis_own_mb=0):
     print(f"Memory in MB: {before}, then {after}")
     assert before.keys() == after.keys()
+    after["gui"] -= the_guis_own_mb
     assert all(after[name] - before[name] < MOST_GROWTH_MB for name in before)
 
 
@@ -28,7 +31,7 @@ def test_a_thousand_presses_of_record(open_gui):
         for mode in ("RECORD", "ACQUIRE"):
             gui.mode(mode, pause.uniform(0.05, 0.15))
     gui.wait_for()
-    assert_no_growth(before, gui.megabytes())
+    assert_no_growth(before, gui.megabytes(), ITS_OWN_MB["presses"])
     gui.mode("IDLE")
     shutil.rmtree(gui.folder / "recordings")
 
@@ -41,7 +44,7 @@ def test_a_hundred_starts_and_stops(open_gui):
         gui.mode("IDLE", 0.1)
         if start == 10:
             before = gui.megabytes()
-    assert_no_growth(before, gui.megabytes())
+    assert_no_growth(before, gui.megabytes(), ITS_OWN_MB["starts"])
     assert len(journal_entries(gui.folder, "start")) == 100
 
 

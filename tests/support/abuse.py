@@ -18,7 +18,7 @@ from tests.support.signals import tone
 
 CHANNELS = 70  # more than a tile
 SPOILERS = [
-    *[lambda x: x] * 8,
+    *[lambda x: x] * 16,
     lambda x: x * 0,
     lambda x: x * 1e36,
     lambda x: x * 1e-40,
@@ -44,6 +44,7 @@ KEYS = [
     if key not in FIXED and own.section not in ("neurofeedback", "bridge", "windows")
 ]
 EAGER = {"calibration.seconds": 1, "output.tolerance_deg": 180, "stimulation.train_hz": 500}
+EAGER |= {"input.recovery_ms": 50}
 
 
 def any_value(dice, key):
@@ -114,7 +115,7 @@ def abuse(seed):
         usual = {key: engine.setup.settings.value(key) for key in dice.sample(KEYS, 3)}
         change([*usual, dice.choice([*LIMITS, "stimulation.trigger"])])
         with contextlib.suppress(UserError):
-            dice.choice([*[supervisor.arm] * 6, supervisor.disarm, supervisor.recalibrate])()
+            dice.choice([*[supervisor.arm] * 14, supervisor.disarm, supervisor.recalibrate])()
         for _ in range(dice.choice([0, 3, 100])):
             engine.ttl(
                 dice.choice([engine.samples, -5, 2**40]), dice.randint(-1, 40), dice.random() < 0.7
