@@ -65,3 +65,13 @@ def bundled(name: str) -> Path:
     package = Path(__file__).parent
     installed = package / "_bundled" / name
     return installed if installed.is_dir() else package.parent / name
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in bundled("config").glob("*.toml"))
+
+
+def preset_path(name: str) -> Path:
+    if name not in preset_names():
+        raise UserError(f"There is no preset {name}. Choose from: {', '.join(preset_names())}.")
+    return bundled("config") / f"{name}.toml"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from phaseloop.embedding import package_folders
 from phaseloop.errors import UserError
-from phaseloop.folders import bundled
+from phaseloop.folders import bundled, preset_path
 from phaseloop.node.setup import ROLES
 from phaseloop.recordings import Recording
 from phaseloop.recordings.open_ephys_binary import STRUCTURE, BinaryRecording
@@ -31,16 +31,6 @@ for folder in reversed({folders!r}):
         site.addsitedir(folder)
 
 """
-
-
-def preset_names() -> list[str]:
-    return sorted(path.stem for path in bundled("config").glob("*.toml"))
-
-
-def preset_path(name: str) -> Path:
-    if name not in preset_names():
-        raise UserError(f"There is no preset {name}. Choose from: {', '.join(preset_names())}.")
-    return bundled("config") / f"{name}.toml"
 
 
 def _script(role: str) -> str:

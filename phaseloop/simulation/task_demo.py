@@ -11,9 +11,9 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from phaseloop import processes
+from phaseloop.folders import preset_path
 from phaseloop.neurofeedback.screen import Screen
 from phaseloop.neurofeedback.store import SCALES, Session
-from phaseloop.rig.create import preset_path
 from phaseloop.settings import load_settings
 from phaseloop.simulation.live import LiveRig, write_demo_rig
 from phaseloop.simulation.participant import FORCE_CHANNEL, PHOTODIODE_CHANNEL, SimulatedParticipant
@@ -58,6 +58,8 @@ def run_task_demo(folder: Path, changes: dict[str, Any], seed: int) -> Session:
 
         def move_on() -> None:
             now_s, task = time.perf_counter(), experiment.task
+            if task.phase == "rest":  # the editor has opened on top of it by now
+                display.raise_()
             if task.phase == "waiting":
                 experiment.operate("start", now_s)
             elif now_s > task.phase_start_s + _READING_MS / 1000:

@@ -184,8 +184,8 @@ class Editor(QWidget):
         self.dial.show_value(settings.stimulation.target_phase_deg)
         self.plots.history.setup = connection.setup
         self.plots.show_settings(settings)
-        for card in (self._dial_card, self.plots.polar_card):
-            card.setVisible(connection.roles != ["burst_detector"])
+        self._dial_card.setVisible(stimulates := connection.roles != ["burst_detector"])
+        self.plots.show_polar(stimulates)
 
     def _show_status(self) -> None:
         status = self.connection.status

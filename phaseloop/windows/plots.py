@@ -96,7 +96,7 @@ class LivePlots(QWidget):
         )
         self._timing_text = theme.label()
 
-        grid = QGridLayout(self)
+        grid = self._grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(
             _card("Input (grey), band (blue), pulses (orange), bursts (shaded)", self._trace),
@@ -118,6 +118,10 @@ class LivePlots(QWidget):
         for index, (row, column) in enumerate(zip((5, 4, 6), (4, 3, 3), strict=True)):
             grid.setRowStretch(index, row)
             grid.setColumnStretch(index, column)
+
+    def show_polar(self, wanted: bool) -> None:
+        self.polar_card.setVisible(wanted)
+        self._grid.setColumnStretch(1, self._grid.columnStretch(2) * wanted)
 
     def show_settings(self, settings: Settings) -> None:
         self._settings, (_, high_hz) = settings, settings.phase.band.edges_hz

@@ -8,8 +8,8 @@ from scipy import signal
 
 from burstdetect import full_width, synthetic_bursts
 from phaseloop.engine import Engine
+from phaseloop.folders import preset_path
 from phaseloop.node.setup import ROLES, Setup
-from phaseloop.rig.create import preset_path
 from phaseloop.settings import load_settings
 from tests.support.signals import landed_deg, miss_deg
 

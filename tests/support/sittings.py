@@ -4,13 +4,13 @@ import json
 
 from phaseloop.bridge.commands import Commands
 from phaseloop.bridge.streams import Streams
+from phaseloop.folders import preset_path
 from phaseloop.helper.pulser_keeper import PulserKeeper
 from phaseloop.helper.status import StatusBoard
 from phaseloop.journal import to_json
 from phaseloop.neurofeedback.experiment import EVENTS, Experiment
 from phaseloop.neurofeedback.preparation import prepare
 from phaseloop.neurofeedback.store import SCALES
-from phaseloop.rig.create import preset_path
 from phaseloop.settings import load_settings
 from phaseloop.simulation.participant import SimulatedParticipant
 from phaseloop.simulation.rig import Timing, simulated_rig

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from phaseloop.errors import UserError
+from phaseloop.folders import preset_path
 from phaseloop.neurofeedback.plan import Step
 from phaseloop.neurofeedback.sham import ShamFeed
 from phaseloop.neurofeedback.study import Study, allocate
-from phaseloop.rig.create import preset_path
 from phaseloop.settings import load_settings
 from tests.support.sittings import SHORT, Sitting
 

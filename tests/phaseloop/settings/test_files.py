@@ -1,7 +1,6 @@
 import pytest
 
-from phaseloop.folders import bundled
-from phaseloop.rig.create import preset_names, preset_path
+from phaseloop.folders import bundled, preset_names, preset_path
 from phaseloop.settings import Settings, SettingsError, load_settings, parse_changes
 from phaseloop.settings.describe import reference_tables, template
 from tests.support.engines import make_setup
