@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from oscilltrack.kernels.compiled import Array
 
 BINS = 11
-_DB = 10 / np.log(10)
+_DB = 10 / float(np.log(10))
 
 
 def welch_spectrum(signal: ArrayLike, rate_hz: float) -> tuple[Array, Array]:

@@ -16,6 +16,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not os.environ.get("PHASELOOP_THOROUGH"):
+        pytest.skip("PHASELOOP_THOROUGH is not set")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings."""

@@ -32,6 +32,7 @@ def test_morlet_equals_mne_but_for_its_scale():
     np.testing.assert_allclose(ratio / np.median(ratio.real, 1, keepdims=True), 1, atol=0.02)
 
 
+@pytest.mark.slow
 def test_the_synthetic_set_is_as_the_paper_describes():
     noise, no_tones = synthetic_bursts(pause_s=(400, 400))
     hz, power = signal.welch(noise, 1000, nperseg=4000)
@@ -47,6 +48,7 @@ def test_the_synthetic_set_is_as_the_paper_describes():
     assert all(3 <= (tone.stop_s - tone.start_s) * tone.frequency_hz <= 5 for tone in tones)
 
 
+@pytest.mark.slow
 def test_the_neuroloop_figures_are_met():
     figures = Validation(zero_shift=False, seconds=70).figures()
     assert figures["median detection delay (periods)"] <= 0.75

@@ -120,6 +120,7 @@ def test_a_refit_from_off_epochs_follows_a_rhythm_that_has_moved():
     assert errors[1] < 8 < errors[0]
 
 
+@pytest.mark.slow
 def test_eight_phases_find_an_effect_that_playback_lacks():
     changes = {"protocol.kind": "eight_phase", "protocol.epochs": 3, "protocol.baseline_epochs": 0}
     changes |= {

@@ -73,6 +73,7 @@ def test_a_run_without_pulses_says_why(run, x):
     assert summary["warnings"]
 
 
+@pytest.mark.slow
 def test_a_last_short_block_raises_no_pulse_of_its_own(run):
     x = rhythm(8, 5000)
     rows = (run("whole", x) / "pulses.csv").read_text().splitlines()

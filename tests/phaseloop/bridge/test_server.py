@@ -93,6 +93,7 @@ def test_a_port_in_use_is_reported_and_shared_events_leave_the_signal_out(live):
     assert b"signal" not in topics
 
 
+@pytest.mark.slow
 def test_two_rigs_do_not_meet(live, tmp_path):
     (tmp_path / "other").mkdir()
     one, other = live(), live(folder=tmp_path / "other")

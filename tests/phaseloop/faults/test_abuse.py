@@ -2,9 +2,13 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from phaseloop.folders import bundled
+from tests.support.abuse import abuse
 
 
+@pytest.mark.slow
 def test_nothing_gets_a_pulse_past_the_limits_or_a_kernel_out_of_bounds(tmp_path):
     """In a process of its own, since the kernels must be compiled again with their checks."""
     run = subprocess.run(
@@ -16,3 +20,7 @@ def test_nothing_gets_a_pulse_past_the_limits_or_a_kernel_out_of_bounds(tmp_path
     )
     assert run.returncode == 0, f"seed {run.stdout.split()[-1:]}: {run.stderr}"
     assert sum(int(line.split()[1]) for line in run.stdout.splitlines()) > 200
+
+
+def test_nothing_gets_a_pulse_past_the_limits():
+    assert sum(map(abuse, range(100, 112))) > 50

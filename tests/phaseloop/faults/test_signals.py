@@ -50,6 +50,7 @@ def test_blocks_of_one_sample_and_of_one_second(size, seconds, least):
     assert misses_deg(landings(engine) - 20 / 360 / 17).max() < 30
 
 
+@pytest.mark.slow
 def test_after_a_day_the_counters_and_the_phase_are_exact():
     changes = {
         "phase.estimator": "oscilltrack",

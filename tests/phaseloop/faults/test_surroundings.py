@@ -68,6 +68,7 @@ def test_what_a_crash_left_is_no_obstacle(live, tmp_path):
     assert not old.path(folder).exists()
 
 
+@pytest.mark.slow
 def test_a_killed_display_leaves_no_line_high_and_resumes(live):
     task = {"enabled": True, "instructions_s": 0.1, "ready_s": 0.5, "result_s": 0.3}
     task |= {"shortest_feedback_s": 2, "longest_feedback_s": 2}

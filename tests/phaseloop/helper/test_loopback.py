@@ -28,6 +28,7 @@ def test_the_latency_is_measured_stored_and_explained(mode):
     assert shorter["error_deg"] < now["error_deg"]
 
 
+@pytest.mark.slow
 def test_the_outlook_comes_true():
     rig = looped({"calibration.seconds": 30}, 9)
     rig.run(31)

@@ -22,6 +22,7 @@ def mean(trials, condition, key):
 
 
 @pytest.mark.parametrize("method", ["window_power", "envelope"])
+@pytest.mark.slow
 def test_suppressing_beta_scores_higher_and_rest_is_a_quarter_over(tmp_path, method):
     changes = {"neurofeedback.runs": 2, "burst.method": method}
     trials = Sitting(tmp_path, "he2019", changes).run().trials
@@ -83,6 +84,7 @@ def test_buttons_and_keys(tmp_path, response):
     assert sitting.trials[0]["reaction_ms"] == pytest.approx(600, abs=3)
 
 
+@pytest.mark.slow
 def test_the_pinch_block_marks_each_hands_cues(tmp_path):
     changes = SHORT | {"neurofeedback.hemispheres": "both", "neurofeedback.pinches": 6}
     sitting = Sitting(tmp_path, "he2020", changes, pinches=True).run()

@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -76,7 +77,8 @@ def test_only_real_feedback_depends_on_the_participant(make_study, tmp_path, gro
 def test_nothing_that_the_operator_sees_differs_between_the_groups(make_study, tmp_path):
     seen, shown = [], []
     for group in ("real", "sham"):
-        study = make_study(group, seed_for(group))
+        shutil.rmtree(tmp_path / "study", ignore_errors=True)  # its path is in the journal
+        study = make_study("study", seed_for(group))
         sitting = Sitting(tmp_path, "he2019", SHORT, study=study).run()
         files = {
             str(path.relative_to(study.folder)): path

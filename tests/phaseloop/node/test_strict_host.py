@@ -41,7 +41,10 @@ def host(script, folder, x):
     return subprocess.run(command, capture_output=True, text=True, cwd=bundled("plugins").parent)
 
 
-@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize(
+    "role",
+    [pytest.param(role, marks=[pytest.mark.slow] * (role != "closed_loop")) for role in ROLES],
+)
 def test_plugins_neither_freeze_nor_let_go_of_the_gil(role, tmp_path, monkeypatch):
     changes = {"calibration.seconds": 2, "phase.phase_channel": 2}
     monkeypatch.setenv("PHASELOOP_CONFIG", str(write_settings(tmp_path, changes)))

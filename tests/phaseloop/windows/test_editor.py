@@ -75,6 +75,7 @@ def test_a_refused_value_is_explained_and_put_back(live, open_editor, qtbot):
     assert not editor.refusal.isVisible()
 
 
+@pytest.mark.slow
 def test_test_pulses_wait_for_a_yes(live, open_editor, qtbot):
     rig = live({"loopback.channel": 4, "output.latency_ms": 40})
     editor = open_editor(rig.config)
@@ -94,7 +95,7 @@ def test_it_shows_the_loaded_stages_and_notices_a_dead_helper(live, open_editor)
     tabs = [
         editor.pages.tabText(i) for i in range(editor.pages.count()) if editor.pages.isTabVisible(i)
     ]
-    assert tabs == ["Phase", "Bursts", "Rig"]
+    assert tabs == ["Phase", "Bursts", "Task", "Rig"]
     assert not editor.banner.arm.isEnabled()
     rig.plugin.session.helper.kill()
     editor.until(lambda: editor.banner.why.text() == "No plugin is running.")
