@@ -17,7 +17,7 @@ from benchmarks.common import print_table
 from phaseloop.folders import bundled
 from phaseloop.simulation.brain import SimulatedBrain
 
-SAMPLES, RATE_HZ, BLOCKS = 696, 30_000, 20_000
+SAMPLES, RATE_HZ, BLOCKS = 696, 30_000, 10_000
 SETTINGS = """
 calibration.seconds = 10
 stimulation.arm_on_start = true
@@ -76,6 +76,7 @@ def _row(channels: int) -> list[object]:
         *times,
         f"{tails[-1] * RATE_HZ / SAMPLES:.2%}",
         f"{median / np.median(theirs):.2f}",
+        f"{1e6 * np.percentile(theirs, 99.9):.0f} µs",
     ]
 
 
@@ -83,7 +84,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as rig:
         os.environ["PHASELOOP_CONFIG"] = str(Path(rig, "phaseloop.toml"))
         Path(rig, "phaseloop.toml").write_text(SETTINGS)
-        header = ["Channels", "Median", "99%", "99.9%", "99.9%, of a block", "Median, times ecHT"]
+        header = [
+            "Channels",
+            "Median",
+            "99%",
+            "99.9%",
+            "99.9%, of a block",
+            "Median, times ecHT",
+            "ecHT, 99.9%",
+        ]
         print_table(header, map(_row, (16, 64, 384, 1024)))
         print(f"A compiled plugin loads in {warm_load_s():.1f} s.")
 
