@@ -102,10 +102,8 @@ def test_reloading_and_changing_the_stream(open_gui):
     gui.wait_for()
     start = journal_entries(gui.folder, "start")[-1]
     assert (start["rate_hz"], start["channels"]) == (25_000, 8)
-    assert {name: len(own) for name, own in gui.side_processes().items()} == {
-        "helper": 1,
-        "windows": 1,
-    }
+    # Each load starts an editor, which ends when it finds one open.
+    wait_until(lambda: [len(own) for own in gui.side_processes().values()] == [1, 1])
 
 
 def test_the_neurofeedback_task_and_its_report(open_gui, qtbot, cli, tmp_path):
