@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,7 @@ class Case:
     def recording(self) -> ArrayRecording:
         return ArrayRecording(Path(), self.samples, self.rate_hz)
 
-    @property
+    @cached_property
     def truth(self) -> np.ndarray:
         return offline(self.signal, self.rate_hz, self.band.center_hz, self.band.half_width_hz)
 

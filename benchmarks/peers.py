@@ -26,14 +26,18 @@ def best_on_baseline(case: Case, estimates: list[np.ndarray]) -> np.ndarray:
     )
 
 
+def _edges_hz(case: Case, widening: float) -> tuple[float, float]:
+    reach_hz = widening * case.band.half_width_hz
+    return max(case.band.center_hz - reach_hz, 1), case.band.center_hz + reach_hz
+
+
 def echt(case: Case, window_s: float = 0.5, widening: float = 1, order: int = 2) -> np.ndarray:
     """It is linear, so its last sample is one FIR kernel, read off its answers to impulses.
 
     meegkit rounds the frequencies of its bins up to whole hertz, so the window gives whole ones.
     """
-    size, reach_hz = round(window_s * case.rate_hz), widening * case.band.half_width_hz
-    edges_hz = max(case.band.center_hz - reach_hz, 1), case.band.center_hz + reach_hz
-    method = ECHT(*edges_hz, case.rate_hz, n_fft=size, filt_order=order)
+    size = round(window_s * case.rate_hz)
+    method = ECHT(*_edges_hz(case, widening), case.rate_hz, n_fft=size, filt_order=order)
     # One at a time: with several channels it also swaps them round.
     kernel = np.array([method.transform(impulse)[-1, 0] for impulse in np.eye(size)])
     signal = case.signal
@@ -48,8 +52,7 @@ def tuned_echt(case: Case) -> np.ndarray:
 
 
 def _band_passed(case: Case, widening: float = 1) -> np.ndarray:
-    reach_hz = widening * case.band.half_width_hz
-    edges_hz = max(case.band.center_hz - reach_hz, 1), case.band.center_hz + reach_hz
+    edges_hz = _edges_hz(case, widening)
     sos = scipy.signal.butter(2, edges_hz, "bandpass", fs=case.rate_hz, output="sos")
     return scipy.signal.sosfilt(sos, case.signal - case.signal[case.fitted].mean())
 

@@ -69,7 +69,7 @@ class Tuning:
         recording: Recording,
         settings: Settings,
         block_ms: float,
-        seconds: float = 300,
+        seconds: float,
         least_rate: float | None = None,
         progress: Progress | None = None,
     ) -> None:

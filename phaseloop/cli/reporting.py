@@ -12,8 +12,8 @@ from phaseloop.cli import common
 from phaseloop.errors import UserError
 
 
-def _option(panel: str, text: str, *flags: str, **limits: Any) -> Any:
-    return typer.Option(*flags, help=text, rich_help_panel=panel, **limits)
+def _option(panel: str, text: str, **limits: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel, **limits)
 
 
 _TTL, _TASK = "Recordings made with other plugins", "Neurofeedback"
