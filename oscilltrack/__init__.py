@@ -33,6 +33,9 @@ from oscilltrack.offline import (
 )
 from oscilltrack.oscillator import OscillTrack
 from oscilltrack.predictive import Forecast, PredictiveTracker
+from oscilltrack.response import Response
+from oscilltrack.response_learning import ResponseLearner
+from oscilltrack.response_removal import Removal, remove_response
 from oscilltrack.spectrum import Peak, Spectrum
 from oscilltrack.variability import (
     autocorrelogram,
@@ -54,6 +57,9 @@ __all__ = [
     "Peak",
     "PhaseScore",
     "PredictiveTracker",
+    "Removal",
+    "Response",
+    "ResponseLearner",
     "Significance",
     "Spectrum",
     "analytic_signal",
@@ -70,6 +76,7 @@ __all__ = [
     "phase_modulation",
     "power_change",
     "rayleigh_test",
+    "remove_response",
     "score_phases",
     "temporal_variation_index",
     "triggered_average",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,34 @@ RHYTHM_DB = 3.0
 _TREND_HZ = (2.0, 45.0)
 _SMOOTHING_BINS = 3
 _PIECE = 1 << 20
+_KNEES_HZ = np.append(0, np.geomspace(2, 50, 20))
+_SLOPES = np.append(np.arange(0, 3, 0.125), np.arange(3, 7.1, 0.25))
+_FLOORS, _CORNERS_HZ = (0, 0.5, 1.5, 4, 12, 40), (0, 2.2, 3.6)
+_SHAPES = np.reshape(np.meshgrid(_KNEES_HZ, _SLOPES, _FLOORS, _CORNERS_HZ), (4, -1))
+_LEVEL_SHARE, _PEAK_PRICE_DB = 0.4, 1.5
+
+
+def _aperiodic_db(hz: Array, top_hz: float, shapes: Array) -> Array:
+    """1 / (knee ** slope + f ** slope) over a white floor, behind a high-pass."""
+    knee, slope, floor, corner = shapes[..., None]
+    power = 1 / (knee**slope + hz**slope) + floor / (knee**slope + top_hz**slope)
+    return 10 * np.log10(power / (1 + (corner / hz) ** 4))
+
+
+@functools.lru_cache(2)
+def _candidates_db(hz: tuple[float, ...]) -> Array:
+    return _aperiodic_db(np.array(hz), hz[-1], _SHAPES).astype(np.float32)
+
+
+def _fit_trend(hz: Array, power_db: Array, fitted: Array, noise_db: float) -> Array:
+    """From a grid, so that no fit can go astray."""
+    excess = power_db[fitted].astype(np.float32) - _candidates_db(tuple(hz[fitted]))
+    rank = int(_LEVEL_SHARE * fitted.sum())
+    levels = np.partition(excess, rank)[:, rank, None]
+    # A peak may stand over the trend at a fixed price, but the spectrum must not fall below it.
+    misfit = np.minimum(excess - levels, float(max(_PEAK_PRICE_DB, 1.5 * noise_db))) ** 2
+    best = misfit.sum(1).argmin()
+    return _aperiodic_db(hz, hz[fitted][-1], _SHAPES[:, best]) + levels[best]
 
 
 @dataclass(frozen=True)
@@ -24,7 +53,7 @@ class Peak:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """A Welch spectrum and its 1/f trend, both in dB.
+    """A Welch spectrum and its 1/f trend, which may have a knee, both in dB.
 
     >>> times = np.arange(30_000) / 1000
     >>> noise = np.random.default_rng(0).standard_normal(times.size)
@@ -37,6 +66,7 @@ class Spectrum:
     trend_db: Array
     noise_db: float
     """The scatter that the estimate has by chance."""
+    fitted_to_hz: float = _TREND_HZ[1]
 
     @classmethod
     def of(cls, signal: Array, rate_hz: float, up_to_hz: float = 0.0) -> Spectrum:
@@ -51,13 +81,11 @@ class Spectrum:
         hz, power = hz[1:], scipy.ndimage.convolve1d(power, [0.25, 0.5, 0.25])[1:]
         power_db = 10 * np.log10(np.maximum(power, 1e-300))
         fitted = (hz >= _TREND_HZ[0]) & (hz <= max(_TREND_HZ[1], up_to_hz))
-        kept = fitted
-        for _ in range(5):  # refit without the peaks, so that they do not lift the trend
-            trend_db = np.polyval(np.polyfit(np.log(hz[kept]), power_db[kept], 1), np.log(hz))
-            excess = power_db - trend_db
-            kept = fitted & (excess <= np.percentile(excess[fitted], 65))
         averages = max(2 * signal.size / size - 1, 1) * _SMOOTHING_BINS / 2
-        return cls(hz, power_db, trend_db, 4.34 / np.sqrt(averages))
+        noise_db = 4.34 / np.sqrt(averages)
+        return cls(
+            hz, power_db, _fit_trend(hz, power_db, fitted, noise_db), noise_db, hz[fitted][-1]
+        )
 
     def peak(self, low_hz: float, high_hz: float) -> Peak | None:
         """The highest rhythm that peaks between the two frequencies, if any."""
@@ -70,6 +98,15 @@ class Spectrum:
             return None
         best = found[excess[found].argmax()]
         return Peak(round(float(self.frequencies_hz[best]), 2), float(excess[best]))
+
+    def noise(self, seconds: float, rate_hz: float, seed: int = 0) -> Array:
+        """Gaussian noise with this spectrum, less its rhythms: the trend, where one was fitted."""
+        own_hz, size = self.frequencies_hz, round(seconds * rate_hz)
+        fitted = (own_hz >= _TREND_HZ[0]) & (own_hz <= self.fitted_to_hz)
+        hz = np.fft.rfftfreq(size, 1 / rate_hz)
+        level_db = np.interp(hz, own_hz, np.where(fitted, self.trend_db, self.power_db))
+        white = np.fft.rfft(np.random.default_rng(seed).standard_normal(size))
+        return np.fft.irfft(white * 10 ** (level_db / 20) * np.sqrt(rate_hz / 2) * (hz > 0), size)
 
     def line_share(self, above_hz: float) -> float:
         """The share of all power that lies in sharp lines above a frequency: mains, stimulation."""

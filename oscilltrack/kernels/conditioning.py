@@ -69,6 +69,7 @@ TILE = record(
     wiring=WIRING,
     tail=("f4", (LANES, MAX_WIDTH)),
     frames=("f4", (CHUNK_FRAMES, LANES)),
+    response=_LANE,  # what pulses added to the frame that is screened next
     offset=_LANE,
     previous=_LANE,
     equal_run=_LANE,
@@ -77,7 +78,7 @@ TILE = record(
     last_rail=_LANE,
     older_rail=_LANE,
     rail_left=_LANE,  # frames until the two rails are forgotten
-    clean=_LANE,  # the newest frame without its offset; 0 where it is bad
+    clean=_LANE,  # the newest frame without its offset and the response; 0 where it is bad
     fault=_LANE,  # a Fault, kept until the channel has recovered
     recovery_left=_LANE,
 )
@@ -211,7 +212,7 @@ def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int
 
 @kernel
 def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
-    """Remove the offset from one frame and judge it. Selects, not branches, so it vectorises."""
+    """Clean one frame and judge it. Selects, not branches, so it vectorises."""
     wiring, values = tile.wiring, tile.frames[frame]
     gain, clip, recovery = rules.offset_gain, rules.clip, rules.recovery_frames
     plateau_frames, flat_frames = rules.plateau_frames, rules.flat_frames
@@ -239,14 +240,15 @@ def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
         tile.older_rail[lane] = select(left_plateau, last_rail, older_rail)
         tile.last_rail[lane] = select(left_plateau, previous, last_rail)
 
-        offset = select(offset == offset, offset, value)
-        centred = value - offset
+        own = value - tile.response[lane]
+        offset = select(offset == offset, offset, own)
+        centred = own - offset
         within = abs(centred) <= wiring.artefact_limit[lane]
         over_run = select(finite & (not within), old_over + _ONE, _ZERO)
         # The offset ignores a brief artefact, but follows a step that stays.
         stepped = over_run >= step_frames
         offset = select(within, offset + gain * centred, offset)
-        tile.offset[lane] = select(stepped, value, offset)
+        tile.offset[lane] = select(stepped, own, offset)
 
         fault = select(within, _ZERO, _ARTEFACT)
         fault = select(clipped | (abs(value) >= clip), _CLIPPED, fault)
