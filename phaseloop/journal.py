@@ -11,6 +11,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
 from phaseloop import __version__
 from phaseloop.errors import UserError
 from phaseloop.folders import create_dated
@@ -36,6 +39,13 @@ def finite(value: float, decimals: int) -> float | None:
 def significant(value: float) -> float | None:
     """For levels, whose scale depends on the recording's unit."""
     return float(f"{value:.6g}") if math.isfinite(value) else None
+
+
+def rounded(values: Array) -> list[float]:
+    """To five digits of the largest, which keeps the JSON short whatever the unit."""
+    values = np.nan_to_num(values.astype(float), nan=0, posinf=0, neginf=0)
+    largest = np.abs(values).max(initial=0) or 1
+    return values.round(4 - int(np.floor(np.log10(largest)))).tolist()
 
 
 class JournalWriter:

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from oscilltrack import analytic_signal, phase_at, score_phases
+from oscilltrack import Removal, Spectrum, analytic_signal, phase_at, remove_response, score_phases
 from oscilltrack.kernels.compiled import Array
 from phaseloop import __version__
 from phaseloop.engine import Engine
+from phaseloop.helper.noise_floor import UNTARGETED, ahead_s, marks, noise_error_deg
 from phaseloop.journal import finite
+from phaseloop.node.parameters import placed_hold_ms
 
 FORMAT_VERSION = 1
 
@@ -27,6 +29,7 @@ class Outcome:
         self.bursts = [burst for burst in engine.of_type("burst") if not burst["void"]]
         expected_s = [pulse["landing_s"] for pulse in self.pulses]
         self.landings_s = np.array(expected_s if landings_s is None else landings_s, float)
+        self._touched = landings_s is not None or bool(self.frames["response"].any())
         self.duration_s = engine.samples / self.setup.rate_hz
         conditioning = self.setup.conditioning
         self.frame_rate_hz = conditioning.rate_hz
@@ -36,13 +39,41 @@ class Outcome:
         self.start_s = calibrations[0]["sample"] / self.setup.rate_hz if calibrations else None
 
     @cached_property
-    def signal(self) -> Array:
+    def raw(self) -> Array:
         """The followed channel at the working rate, from `first_frame_s`; NaN where it was bad."""
         raw, unusable = (
             self.frames["raw"],
             (self.frames["fault"] != 0) & (self.frames["clean"] == 0),
         )
         return np.where(unusable, np.nan, raw)
+
+    @cached_property
+    def removal(self) -> Removal | None:
+        """None if no pulse reached the signal."""
+        if not (self._touched and self.landings_s.size):
+            return None
+        spike_s = placed_hold_ms(self.setup.settings) / 1000
+        times_s = self.landings_s - self.first_frame_s
+        return remove_response(self.raw, self.frame_rate_hz, times_s, spike_s)
+
+    @property
+    def signal(self) -> Array:
+        """`raw` without the pulses' response."""
+        return self.removal.signal if self.removal else self.raw
+
+    @cached_property
+    def noise_error_deg(self) -> float:
+        """What the same loop would score on noise with this spectrum's trend."""
+        signal, settings = self.signal, self.setup.settings
+        if not self.pulses or self.setup.trigger in UNTARGETED or not np.nanstd(signal):
+            return np.nan
+        top_hz = 1.5 * settings.phase.band.edges_hz[1]
+        spectrum = Spectrum.of(signal - np.nanmean(signal), self.frame_rate_hz, top_hz)
+        aheads_s = [ahead_s(own, settings, self.setup.rate_hz) for own in self.pulses]
+        misses_deg = [(own["phase_deg"] or 0) - own["target_deg"] for own in self.pulses]
+        return noise_error_deg(
+            spectrum, self.frame_rate_hz, settings, np.array(aheads_s), np.array(misses_deg)
+        )
 
     @cached_property
     def analytic(self) -> Array:
@@ -99,6 +130,7 @@ class Outcome:
             "error_deg": finite(score.error_deg, 2),
             "bias_deg": finite(score.bias_deg, 2),
             "within_45": finite(score.within_45, 3),
+            "noise_error_deg": finite(self.noise_error_deg, 2),
             "bursts": len(self.bursts),
             "void_bursts": len(self.engine.of_type("burst")) - len(self.bursts),
             "burst_share": round(np.diff(self.burst_spans_s).sum() / active_s, 4)
@@ -115,10 +147,10 @@ class Outcome:
         summary = self.summary
         if summary["error_deg"] is None:
             return "No pulse could be scored."
-        if self.setup.trigger in ("ttl", "burst_onset", "burst_train"):
+        if self.setup.trigger in UNTARGETED:
             return f"{summary['pulses']} pulses, {summary['pulses_per_s']:.1f} a second."
         return (
             f"{summary['pulses']} pulses, {summary['pulses_per_s']:.1f} a second, landed "
-            f"{summary['error_deg']:.0f}° from the target on average (chance is 90°); "
-            f"{summary['within_45']:.0%} were within ±45°."
+            f"{summary['error_deg']:.0f}° from the target on average; "
+            f"{summary['within_45']:.0%} were within ±45°. {marks(self.noise_error_deg)}"
         )

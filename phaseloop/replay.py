@@ -40,7 +40,7 @@ def replay_setup(recording: Recording, settings: Settings, hold: bool, source: o
         **{f"control.{name}_line": 0 for name in ("arm", "disarm")},
     }
     if not hold:
-        changes["output.hold_ms"] = 0
+        changes |= {"output.hold_ms": 0, "output.subtract_response": False}
     channels = len(recording.channel_names)
     if channels == 1:  # an exported channel, whatever its number was on the rig
         changes |= {"input.channel": 1, "input.reference_channel": 0}
@@ -88,7 +88,7 @@ def replay(
 ) -> Engine:
     """Run the whole recording and return the engine, with its entries and frames.
 
-    The pulses never reached the recording, so nothing is held over them unless `hold` is set.
+    The pulses never reached the recording, so nothing is held or subtracted unless `hold` is set.
     `rig` is where the settings come from. `progress` is told the share that is done.
     """
     if not 0 < block_ms <= MAX_BLOCK_MS:

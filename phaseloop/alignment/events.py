@@ -29,7 +29,7 @@ COLUMNS = {
     "stamp_sample": "Where the GUI records this event's TTL: at the start of its block.",
     "target_deg": "The target phase. 0 is the peak.",
 }
-_FOR_ANALYSIS = ("expected_sample", "journal_sample", "condition")
+_FOR_ANALYSIS = ("expected_sample", "journal_sample", "condition", "ahead_s", "forecast_deg")
 _PROTOCOLS = {"playback": "playback", "random_phase": "random phase"}
 
 

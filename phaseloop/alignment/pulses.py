@@ -9,6 +9,7 @@ import numpy as np
 from oscilltrack.kernels.compiled import Array
 from phaseloop.alignment.matching import Alignment
 from phaseloop.alignment.timeline import is_number
+from phaseloop.helper.noise_floor import ahead_s
 from phaseloop.journal import Entry
 from phaseloop.recordings import Recording
 
@@ -65,6 +66,8 @@ def _rows(alignment: Alignment, entries: list[Entry], late_ms: dict[int, float])
             "target_deg": own["target_deg"] if is_number(own.get("target_deg")) else np.nan,
             "number": own.get("number"),
             "journal_sample": own["sample"],
+            "ahead_s": ahead_s(own, alignment.timeline.settings_at(own["sample"]), rate_hz),
+            "forecast_deg": own["phase_deg"] if is_number(own.get("phase_deg")) else np.nan,
         }
         for own, sample, stamp in zip(entries, samples, stamps, strict=True)
         if np.isfinite(sample)
@@ -72,7 +75,7 @@ def _rows(alignment: Alignment, entries: list[Entry], late_ms: dict[int, float])
 
 
 def pulse_rows(recording: Recording, alignment: Alignment) -> list[Row]:
-    """Pulses, triggers, and the pulses that were dropped or never came back."""
+    """Pulses, triggers, catch triggers, and the pulses that were dropped or never came back."""
     timeline, fields = alignment.timeline, ("landing_s", "block_start", "line")
     delivered = timeline.of_type("delivered", "number", "late_ms")
     late_ms = {own["number"]: own["late_ms"] for own in delivered}
@@ -91,4 +94,7 @@ def pulse_rows(recording: Recording, alignment: Alignment) -> list[Row]:
         elif (wired.line or wired.channel) and row["sample"] < last:
             row["trial_type"] = "missing_pulse"
     triggers = [own | {"number": None} for own in timeline.of_type("trigger", *fields)]
-    return pulses + _rows(alignment, triggers, {})
+    catches = [
+        own | {"number": None, "line": np.nan} for own in timeline.of_type("catch", *fields[:2])
+    ]
+    return pulses + _rows(alignment, triggers + catches, {})

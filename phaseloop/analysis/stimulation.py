@@ -3,64 +3,84 @@
 from __future__ import annotations
 
 from collections import Counter
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
 import oscilltrack
 from oscilltrack import Band
 from oscilltrack.kernels.compiled import Array
+from oscilltrack.ringing import Ringing, measure_ringing
 from phaseloop.analysis.aligned import AlignedRecording
-from phaseloop.analysis.signals import Progress, read_slowed
+from phaseloop.analysis.artefacts import StimulatedSignal
+from phaseloop.analysis.phases import BandPassed
+from phaseloop.analysis.signals import Progress
 from phaseloop.errors import UserError
+from phaseloop.helper.noise_floor import UNTARGETED, noise_error_deg, resting_spectrum
 from phaseloop.settings import Settings
 
 SIDES = {"below": -1, "band": 0, "above": 1}
 SPECTRUM_HZ = np.arange(1.0, 251.0)
 LAGS_S = np.arange(-500, 501) / 1000
 CONDITION = ["condition", "target_deg"]
+READINGS = ("", "raw_")
+"""The prefixes of columns: with the pulses' response removed, and with it left in."""
 EPOCH_COLUMNS = [
     *("recording", "epoch", *CONDITION, "start_s", "stop_s", "pulses", "tvi"),
-    *(f"{state}_{side}" for state in ("on", "off") for side in SIDES),
+    *(f"{own}{state}_{side}" for own in READINGS for state in ("on", "off") for side in SIDES),
 ]
 _AFTER_EFFECT_S = 0.5
-_UNTARGETED = ("ttl", "burst_onset", "burst_train")
-_LEAST_DOUBT_S = 0.0003
 
 
 class StimulatedRecording:
-    """Tables of its `pulses` and on-`epochs`, each epoch with the off-epoch before it.
+    """Tables of its `pulses`, `catches` and on-`epochs`, each with the off-epoch before it.
 
+    All is measured with the pulses' response removed, unless its name begins with "raw".
     `spectra` is (epochs, on and off, `SPECTRUM_HZ`). `averages` has a row for each condition and
-    target: the pulse-triggered mean at `LAGS_S`, and its standard error.
+    target: the pulse-triggered mean at `LAGS_S`, and its standard error. `responses` has what was
+    removed, and from when.
     """
 
     def __init__(self, aligned: AlignedRecording, progress: Progress | None = None) -> None:
         self.name, self.notes, self.provenance = aligned.name, [*aligned.notes], aligned.provenance
         self.events = aligned.events
-        events, settings = self._under_one_setting(aligned)
+        events, self._settings = self._under_one_setting(aligned)
         self.channel = aligned.recording.pair_name(self._pair)
-        self.band = self._band(aligned, settings)
+        self.band = self._band(aligned, self._settings)
+        events = self._read(aligned, events, progress)
+        self._band_passed = BandPassed(self._signal.removed, self._rate_hz, self.band)
+        self._score(events, aligned)
+        spans = self._spans(aligned)
+        self._measure_epochs(spans)
+        self.averages, self.ringing = self._averages(), self._ringing()
+        self._look_for_rhythm(spans, aligned)
+        del self._signal, self._band_passed
+
+    def _read(
+        self, aligned: AlignedRecording, events: pd.DataFrame, progress: Progress | None
+    ) -> pd.DataFrame:
+        """Returns the events, with those pulses moved that only their spike can place."""
         sent = aligned.of_type("pulse")
-        by_loopback = (sent["source"] == "loopback").mean() > 0.5 if len(sent) else False
-        doubt_s = _LEAST_DOUBT_S + (not by_loopback) * settings.output.jitter_ms / 1000
-        self._signal, self._rate_hz = read_slowed(
-            aligned.recording, self._pair, sent["onset"].to_numpy(), doubt_s, progress
+        times_s, measured = sent["onset"].to_numpy(float), (sent["source"] == "loopback").to_numpy()
+        hold_s = self._settings.output.hold_ms / 1000
+        signal = StimulatedSignal(
+            aligned.recording, self._pair, times_s, measured, hold_s, progress
         )
-        self._analytic = self._band_passed()
-        self.pulses = self._landings(events, settings, aligned)
-        self._measure_epochs(self._spans(aligned))
-        self.averages = self._averages()
-        usable = np.isfinite(self._signal).sum() >= 2 * self._rate_hz and np.nanstd(self._signal)
-        centred = self._signal - np.nanmean(self._signal) if usable else None
-        self.spectrum = None if centred is None else oscilltrack.Spectrum.of(centred, self._rate_hz)
-        del self._signal, self._analytic
+        self._signal, self._rate_hz, self.bridged_s = signal, signal.rate_hz, signal.bridged_s
+        self.responses = [
+            (from_s, *signal.removal.curve(index))
+            for index, from_s in enumerate(signal.removal.from_s)
+        ]
+        moved = pd.DataFrame({"onset": signal.pulses_s, "source": "spike"}, sent.index)
+        events = events.copy()
+        events.update(moved[signal.by_spike])
+        return events
 
     def _under_one_setting(self, aligned: AlignedRecording) -> tuple[pd.DataFrame, Settings]:
         """The pulses that share the commonest channel and band."""
-        events = aligned.of_type("pulse", "trigger")
+        events = aligned.of_type("pulse", "trigger", "catch")
         last = aligned.alignment.journal_span[1] if aligned.alignment else 0
         samples = events["journal_sample"].fillna(0).tolist() or [last]
         keys = [(aligned.pair_at(n), aligned.settings_at(n).phase.band) for n in samples]
@@ -82,40 +102,85 @@ class StimulatedRecording:
             raise UserError(f"{error}. Set --center-hz and --half-width-hz.") from None
         return band
 
-    def _band_passed(self) -> Array:
-        """NaN wherever the filter reaches a bad sample or an end."""
-        analytic = oscilltrack.analytic_signal(self._signal, self._rate_hz, self.band)
-        size = 2 * round(self.band.reach_s * self._rate_hz) + 1
-        bad = (~np.isfinite(self._signal)).astype(np.uint8)
-        spoilt = scipy.ndimage.maximum_filter1d(bad, size, mode="constant", cval=1) > 0
-        self._spoilt = spoilt | (analytic == 0)
-        return analytic
-
-    def _landings(
-        self, events: pd.DataFrame, settings: Settings, aligned: AlignedRecording
-    ) -> pd.DataFrame:
-        wanted, times_s = settings.stimulation, events["onset"].to_numpy(float)
+    def _score(self, events: pd.DataFrame, aligned: AlignedRecording) -> None:
+        wanted, times_s = self._settings.stimulation, events["onset"].to_numpy(float)
         middles_s = times_s + wanted.pulse_width_ms / 2000
         if wanted.trigger.endswith("_zero"):  # the crossing that the pulse was to follow
             middles_s = middles_s - wanted.delay_ms / 1000
-        landed = oscilltrack.phase_at(self._analytic, self._rate_hz, middles_s)
-        places = np.clip(np.rint(middles_s * self._rate_hz), 0, self._spoilt.size - 1).astype(int)
-        targeted = wanted.trigger not in _UNTARGETED or not aligned.alignment
-        late = (events["sample"] - events["expected_sample"]).where(events["source"] == "loopback")
-        return pd.DataFrame(
+
+        def phases_deg(signal: Array) -> Array:
+            return BandPassed(signal, self._rate_hz, self.band).phase_deg(middles_s)
+
+        alignment, kinds = aligned.alignment, events["trial_type"].to_numpy()
+        seen = alignment and alignment.timeline.of_type("response")
+        targeted = wanted.trigger not in UNTARGETED or not alignment
+        late_s = events["onset"] - events["expected_sample"] / aligned.recording.rate_hz
+        late_s = late_s.where(events["source"].isin(["loopback", "spike"])).to_numpy(float)
+        table = pd.DataFrame(
             {
                 "recording": self.name,
                 "time_s": times_s,
                 "source": events["source"].to_numpy(),
-                "late_ms": 1000 * late.to_numpy(float) / aligned.recording.rate_hz,
+                "late_ms": 1000 * late_s,
                 "epoch": 0,
-                "condition": np.where(
-                    events["trial_type"] == "pulse", "closed loop", "triggers only"
-                ),
+                "condition": np.where(kinds == "pulse", "closed loop", "triggers only"),
                 "target_deg": events["target_deg"].to_numpy(float) % 360 if targeted else np.nan,
-                "landed_deg": np.where(self._spoilt[places], np.nan, landed),
+                "landed_deg": self._band_passed.phase_deg(middles_s),
             }
         ).assign(error_deg=lambda own: oscilltrack.wrap_deg(own.landed_deg - own.target_deg))
+        table["raw_landed_deg"] = table["loop_landed_deg"] = phases_deg(self._signal.raw)
+        if alignment and seen:
+            table["loop_landed_deg"] = phases_deg(self._signal.as_the_loop_saw_it(alignment))
+        self.pulses = table[kinds != "catch"].reset_index(drop=True)
+        clear = self._signal.untouched(middles_s, self.band.reach_s / 2)
+        catches = table.assign(landed_deg=table["raw_landed_deg"].where(clear))[kinds == "catch"]
+        self.catches = catches[["recording", "time_s", "target_deg", "landed_deg"]].assign(
+            error_deg=lambda own: oscilltrack.wrap_deg(own.landed_deg - own.target_deg)
+        )
+        misses_deg = events["forecast_deg"].to_numpy(float) - table["target_deg"].to_numpy()
+        misses_deg += 360 * self.band.center_hz * np.nan_to_num(late_s)
+        self._misses_deg = np.nan_to_num(misses_deg)
+        self._aheads_s = np.nan_to_num(events["ahead_s"].to_numpy(float))
+
+    def _ringing(self) -> Ringing:
+        aimed = self.pulses.query("condition == 'closed loop'").dropna(subset="target_deg")
+        if not (self.has_protocol and len(aimed)):
+            return Ringing()
+        signal = self._signal
+        # Any other pulse rings too, but at no phase in particular.
+        phases_deg = np.full(signal.onsets_s.size, np.nan)
+        places = np.interp(aimed["time_s"], signal.onsets_s, np.arange(phases_deg.size))
+        phases_deg[np.rint(places).astype(int)] = aimed["target_deg"]
+        return measure_ringing(
+            signal.removal, self.band, signal.onsets_s, phases_deg, self.bridged_s
+        )
+
+    def _look_for_rhythm(self, spans: list[dict[str, Any]], aligned: AlignedRecording) -> None:
+        """Where no pulse could have made one, if there is such a place."""
+        signal, rate_hz, edges_hz = self._signal.removed, self._rate_hz, self.band.edges_hz
+        usable = np.isfinite(signal).sum() >= 2 * rate_hz and np.nanstd(signal)
+        centred, top_hz = signal - np.nanmean(signal) if usable else None, 1.5 * edges_hz[1]
+        whole = None if centred is None else oscilltrack.Spectrum.of(centred, rate_hz, top_hz)
+        rests = (self._signal.raw[self._slice(own["rest_s"], own["start_s"])] for own in spans)
+        resting = resting_spectrum(rests, rate_hz, top_hz)
+        self.spectrum = resting or whole
+        self.has_rhythm = bool(self.spectrum and self.spectrum.peak(*edges_hz))
+        if aligned.alignment and not resting and self.band == self._settings.phase.band:
+            timeline, last = aligned.alignment.timeline, aligned.alignment.journal_span[1]
+            baselines = [own for own in timeline.of_type("calibration") if own["sample"] < last]
+            self.has_rhythm = bool(baselines[-1].get("rhythm_hz")) if baselines else self.has_rhythm
+
+    @cached_property
+    def noise_error_deg(self) -> float:
+        """What the same loop would score on noise with this spectrum's trend."""
+        if not (self.spectrum and self._aheads_s.size):
+            return np.nan
+        band = {"center_hz": self.band.center_hz, "half_width_hz": self.band.half_width_hz}
+        phase = self._settings.phase.model_copy(update=band)
+        settings = self._settings.model_copy(update={"phase": phase})
+        return noise_error_deg(
+            self.spectrum, self._rate_hz, settings, self._aheads_s, self._misses_deg
+        )
 
     def _spans(self, aligned: AlignedRecording) -> list[dict[str, Any]]:
         """Without a protocol, all stimulation is one epoch and the time before it is rest."""
@@ -157,18 +222,24 @@ class StimulatedRecording:
                 self._slice(row["start_s"], row["stop_s"]),
                 self._slice(row["rest_s"], row["start_s"]),
             )
-            for state, part in (("on", on), ("off", off)):
-                hz, density = oscilltrack.welch_spectrum(self._signal[part], self._rate_hz)
-                spectra.append(np.interp(SPECTRUM_HZ, hz, density, right=np.nan))
-                for name, side in SIDES.items():
-                    power = oscilltrack.band_power(hz, density, self.band.center_hz, side)
-                    row[f"{state}_{name}"] = float(power)
-            envelope = np.where(self._spoilt[on], np.nan, np.abs(self._analytic[on]))
+            for reading, signal in self._readings:
+                for state, part in (("on", on), ("off", off)):
+                    hz, density = oscilltrack.welch_spectrum(signal[part], self._rate_hz)
+                    spectra.append(np.interp(SPECTRUM_HZ, hz, density, right=np.nan))
+                    for name, side in SIDES.items():
+                        power = oscilltrack.band_power(hz, density, self.band.center_hz, side)
+                        row[f"{reading}{state}_{name}"] = float(power)
+            envelope = self._band_passed.envelope(on)
             rows.append(
                 row | {"tvi": oscilltrack.temporal_variation_index(envelope, self._rate_hz)}
             )
         self.epochs = pd.DataFrame(rows, columns=EPOCH_COLUMNS)
-        self.spectra = np.reshape(spectra, (-1, 2, SPECTRUM_HZ.size))
+        both = np.reshape(spectra, (-1, 2, 2, SPECTRUM_HZ.size))
+        self.spectra, self.raw_spectra = both[:, 0], both[:, 1]
+
+    @property
+    def _readings(self) -> list[tuple[str, Array]]:
+        return list(zip(READINGS, (self._signal.removed, self._signal.raw), strict=True))
 
     def _slice(self, start_s: float, stop_s: float) -> slice:
         return slice(int(np.ceil(start_s * self._rate_hz)), int(stop_s * self._rate_hz))
@@ -176,10 +247,12 @@ class StimulatedRecording:
     def _averages(self) -> pd.DataFrame:
         rows, reach_s = [], min(3 / self.band.center_hz, LAGS_S[-1])
         for key, own in self.pulses.groupby(CONDITION, dropna=False):
-            lags_s, *curves = oscilltrack.triggered_average(
-                self._signal, self._rate_hz, own["time_s"], reach_s
-            )
-            curves[0] -= curves[0].mean()
-            curves = [np.interp(LAGS_S, lags_s, curve, np.nan, np.nan) for curve in curves]
-            rows.append([*key, len(own), *curves])
-        return pd.DataFrame(rows, columns=[*CONDITION, "pulses", "mean", "error"])
+            rows.append([*key, len(own)])
+            for _, signal in self._readings:
+                lags_s, *curves = oscilltrack.triggered_average(
+                    signal, self._rate_hz, own["time_s"], reach_s
+                )
+                curves[0] -= curves[0].mean()
+                rows[-1] += [np.interp(LAGS_S, lags_s, curve, np.nan, np.nan) for curve in curves]
+        names = [f"{reading}{name}" for reading in READINGS for name in ("mean", "error")]
+        return pd.DataFrame(rows, columns=[*CONDITION, "pulses", *names])

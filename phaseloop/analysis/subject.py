@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,13 +12,19 @@ import pandas as pd
 
 import oscilltrack
 from oscilltrack import Change, Modulation
-from phaseloop.analysis.stimulation import CONDITION, SIDES, StimulatedRecording
+from oscilltrack.ringing import Ringing
+from phaseloop.analysis.stimulation import CONDITION, READINGS, SIDES, StimulatedRecording
 
-_FEWEST_TARGETS = 3
+_FEWEST_TARGETS, _NOISE_RECORDINGS = 3, 4
 CONDITION_COLUMNS = [
     *(*CONDITION, "epochs", "pulses", "pulses_per_s"),
     *("mean_deg", "error_deg", "bias_deg", "fwhm_deg", "within_45", "within_90", "cv2", "tvi"),
-    *(f"{side}_{part}" for side in SIDES for part in ("db", "low_db", "high_db", "p")),
+    *(
+        f"{reading}{side}_{part}"
+        for reading in READINGS
+        for side in SIDES
+        for part in ("db", "low_db", "high_db", "p")
+    ),
 ]
 
 
@@ -49,12 +56,14 @@ def trains_of(pulses: pd.DataFrame) -> list[Any]:
 class Subject:
     def __init__(self, name: str, recordings: Sequence[StimulatedRecording]) -> None:
         self.name, self.recordings, self.band = name, recordings, recordings[0].band
-        self.pulses, self.epochs, self.averages = (
+        self.pulses, self.catches, self.epochs, self.averages = (
             pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-            for part in ("pulses", "epochs", "averages")
+            for part in ("pulses", "catches", "epochs", "averages")
             for tables in [[getattr(own, part) for own in recordings]]
         )
         self.spectra = np.concatenate([own.spectra for own in recordings])
+        self.raw_spectra = np.concatenate([own.raw_spectra for own in recordings])
+        self.ringing = sum((own.ringing for own in recordings), Ringing())
         self.has_protocol = any(own.has_protocol for own in recordings)
 
     @property
@@ -62,12 +71,30 @@ class Subject:
         """The pulses that were aimed at the rhythm, and reached the subject."""
         return self.pulses[self.pulses["condition"].isin(["closed loop", "random phase"])]
 
+    @property
+    def has_rhythm(self) -> bool:
+        """Whether most pulses were in recordings with a peak in the band."""
+        return 2 * sum(len(own.pulses) * own.has_rhythm for own in self.recordings) > len(
+            self.pulses
+        )
+
+    @cached_property
+    def noise_error_deg(self) -> float:
+        """What rhythm-free noise would score, by the recordings with the most pulses."""
+        largest = sorted(self.recordings, key=lambda own: len(own.pulses))[-_NOISE_RECORDINGS:]
+        known = [own.noise_error_deg for own in largest if np.isfinite(own.noise_error_deg)]
+        return float(np.mean(known)) if known else np.nan
+
     def count_events(self, kind: str) -> int:
         return sum(int((own.events["trial_type"] == kind).sum()) for own in self.recordings)
 
-    def change(self, condition: str, target_deg: float, side: str = "band") -> Change:
+    def change(
+        self, condition: str, target_deg: float, side: str = "band", reading: str = ""
+    ) -> Change:
         epochs = self.epochs[rows_of(self.epochs, condition, target_deg)]
-        return oscilltrack.power_change(epochs[f"on_{side}"], epochs[f"off_{side}"])
+        return oscilltrack.power_change(
+            epochs[f"{reading}on_{side}"], epochs[f"{reading}off_{side}"]
+        )
 
     def _condition_rows(self) -> Iterator[dict[str, Any]]:
         keys = pd.concat([own[CONDITION] for own in (self.pulses, self.epochs) if len(own)])
@@ -79,10 +106,10 @@ class Subject:
             row |= {"epochs": len(epochs), "pulses": len(pulses), "tvi": epochs["tvi"].mean()}
             row["pulses_per_s"] = epochs["pulses"].sum() / seconds if seconds > 0.1 else np.nan
             row["cv2"] = oscilltrack.cv2(*trains_of(pulses))
-            for side in SIDES:
-                change = self.change(condition, target_deg, side)
-                row |= {f"{side}_db": change.db, f"{side}_p": change.p_value}
-                row[f"{side}_low_db"], row[f"{side}_high_db"] = change.interval_db
+            for reading, side in itertools.product(READINGS, SIDES):
+                change, name = self.change(condition, target_deg, side, reading), reading + side
+                row |= {f"{name}_db": change.db, f"{name}_p": change.p_value}
+                row[f"{name}_low_db"], row[f"{name}_high_db"] = change.interval_db
             yield row
 
     @cached_property
@@ -95,12 +122,14 @@ class Subject:
         own = self.conditions
         return own[(own["condition"] == condition) & own["band_p"].notna()]
 
-    def modulation(self, side: str = "band", condition: str = "closed loop") -> Modulation | None:
+    def modulation(
+        self, side: str = "band", condition: str = "closed loop", reading: str = ""
+    ) -> Modulation | None:
         """None with fewer than three target phases."""
         tested = self.tested(condition).dropna(subset=["target_deg", f"{side}_p"])
         if len(tested) < _FEWEST_TARGETS:
             return None
-        changes = [self.change(condition, target, side) for target in tested["target_deg"]]
+        changes = [self.change(condition, target, side, reading) for target in tested["target_deg"]]
         return oscilltrack.phase_modulation(tested["target_deg"], changes)
 
     @cached_property
@@ -119,8 +148,19 @@ class Subject:
             if np.isfinite((live := self.change("closed loop", origin)).error_db):
                 replayed = self.change("playback", target_deg)
                 more = live - replayed
+                raw = self.change("closed loop", origin, reading="raw_")
+                raw -= self.change("playback", target_deg, reading="raw_")
                 rows.append(
-                    [origin, live.db, replayed.db, more.db, *more.interval_db, more.p_value]
+                    [
+                        origin,
+                        live.db,
+                        replayed.db,
+                        more.db,
+                        *more.interval_db,
+                        more.p_value,
+                        raw.db,
+                        raw.p_value,
+                    ]
                 )
         columns = ["target_deg", "closed_loop_db", "playback_db", "db", "low_db", "high_db", "p"]
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(rows, columns=[*columns, "raw_db", "raw_p"])

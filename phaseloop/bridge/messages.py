@@ -52,6 +52,7 @@ class Status(TypedDict):
     protocol: Message | None
     testing: bool
     loopback: Message
+    response: Message
     output: str
     settings_revision: int
     notices: list[str]

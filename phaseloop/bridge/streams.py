@@ -9,16 +9,10 @@ import numpy as np
 from oscilltrack.kernels.compiled import Array
 from phaseloop.bridge.messages import Message
 from phaseloop.helper.supervisor import Supervisor
+from phaseloop.journal import rounded
 
 _MAX_FRAMES = 4096
 _MAX_POWER_CHANNELS = 64
-
-
-def _rounded(values: Array) -> list[float]:
-    """To five digits of the largest, which keeps the JSON short whatever the unit."""
-    values = np.nan_to_num(values.astype(float), nan=0, posinf=0, neginf=0)
-    largest = np.abs(values).max(initial=0) or 1
-    return values.round(4 - int(np.floor(np.log10(largest)))).tolist()
 
 
 class Streams:
@@ -43,7 +37,7 @@ class Streams:
             values = frames["aux"][:, : len(channels)].T.tolist()
             self._send({"type": "aux", **newest, "channels": channels, "values": values})
         traces = {"input": frames["clean"], "band": estimate.real, "level": frames["level"]}
-        columns = {name: _rounded(values) for name, values in traces.items()}
+        columns = {name: rounded(values) for name, values in traces.items()}
         self._send({"type": "signal", **newest, **columns, "bursting": frames["bursting"].tolist()})
 
     def _send_power(self, samples: Array, levels: Array) -> None:

@@ -72,7 +72,7 @@ def demo(
     """Stimulate a simulated brain in closed loop. Needs no hardware."""
     from phaseloop.outcome import Outcome
     from phaseloop.settings import load_settings, parse_changes
-    from phaseloop.simulation.rig import simulated_rig
+    from phaseloop.simulation.rig import demo_rig
 
     wanted = parse_changes(changes or [])
     if neurofeedback:
@@ -94,7 +94,7 @@ def demo(
     settings = load_settings(None, {"stimulation.arm_on_start": True, **wanted})
     out.mkdir(parents=True, exist_ok=True)
     with common.error_console.status("Compiling (the first time only)"):
-        rig = simulated_rig(settings, seed)
+        rig = demo_rig(settings, seed)
     with progress_bar("Simulating") as progress:
         rig.run(settings.calibration.seconds + seconds, progress)
     outcome = Outcome(rig.engine, rig.landings_s)

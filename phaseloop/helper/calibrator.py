@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from phaseloop.folders import RigFolder
 from phaseloop.helper.burst_fitting import Thresholds
 from phaseloop.helper.fitting import Findings, fit_baseline
 from phaseloop.helper.screening import MIN_GOOD_SHARE, without_outliers
+from phaseloop.helper.work import submit
 from phaseloop.journal import Entry, significant
 from phaseloop.node.setup import Setup
 
@@ -59,7 +60,17 @@ class Calibrator:
         self._refreshing: Future[Forecast] | None = None
         if self.baseline:
             self._rest = without_outliers(self.baseline.signal, self.setup.conditioning.rate_hz)
-            self._fitting = self._submit(fit_baseline, self.baseline, self.setup)
+            self._fitting = submit(self._executor, fit_baseline, self.baseline, self.setup)
+
+    @property
+    def rest(self) -> Array | None:
+        """The followed channel at rest, once a baseline is fitted."""
+        return self._rest if self.findings else None
+
+    @property
+    def usual_amplitude(self) -> float:
+        """The median of the tracked amplitude at rest."""
+        return self.findings.usual_amplitude if self.findings else math.inf
 
     @property
     def frames_missing(self) -> int:
@@ -124,14 +135,9 @@ class Calibrator:
             if np.isfinite(latest).mean() >= MIN_GOOD_SHARE:
                 self._rest = latest
                 band = self.setup.settings.phase.band
-                self._refreshing = self._submit(Forecast.fit, latest, self.setup.conditioning, band)
-
-    def _submit(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        if self._executor:
-            return self._executor.submit(work, *arguments)
-        done: Future[Any] = Future()
-        done.set_result(work(*arguments))
-        return done
+                self._refreshing = submit(
+                    self._executor, Forecast.fit, latest, self.setup.conditioning, band
+                )
 
     def finish_fit(self, block_s: float) -> None:
         """Take over a fit that has come in."""

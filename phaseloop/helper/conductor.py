@@ -1,4 +1,4 @@
-"""Runs protocols and the latency test, and disarms when they end or pulses go missing."""
+"""Runs protocols and the latency test, and disarms when they end or the pulses go wrong."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
+from phaseloop.helper import self_drive
 from phaseloop.helper.loopback import LoopbackWatch
 from phaseloop.journal import Entry
 from phaseloop.node.kernels.codes import Reason
@@ -28,6 +29,7 @@ class Conductor:
         self._supervisor = supervisor
         self.protocol = ProtocolRunner(folder, supervisor.report, self._rested)
         self.loopback = LoopbackWatch(supervisor.report)
+        self.self_drive = self_drive.SelfDriveWatch()
         self._recent_frames: deque[Array] = deque()
         self._armed = self._ending = False
         self._test: EpochPlan | None = None
@@ -54,11 +56,14 @@ class Conductor:
         self.protocol.note(entry)
         if self._looped_back:
             self.loopback.note(entry)
+        if entry["type"] == "pulse" and not (self.plan and self.plan.schedule_s is not None):
+            self.self_drive.pulsed(entry["landing_s"])
         if entry["type"] == "start":
             self.loopback.reset()
             self._recent_frames.clear()
         if entry["type"] in ("start", "armed"):
             self._armed, self._ending = entry.get("armed", False), False
+            self.self_drive.reset()
             # A plan is given up only once the kernel is disarmed; pulses would run free otherwise.
             if not self._armed:
                 self.protocol.stop()
@@ -66,6 +71,7 @@ class Conductor:
 
     def keep_frames(self, frames: Array) -> None:
         setup = self._supervisor.setup
+        self.self_drive.take(frames)
         if setup.settings.protocol.refit and self.protocol.running:
             self._recent_frames.append(frames)
             oldest = frames["sample"][-1] - (setup.settings.protocol.off_s + 1) * setup.rate_hz
@@ -78,6 +84,12 @@ class Conductor:
         if self._looped_back and not self.loopback.check(now_s, settings.loopback, self.testing):
             supervisor.disarm()
         if self._ending:
+            return
+        if not self.self_drive.check(
+            now_s, supervisor.setup, supervisor.calibrator.usual_amplitude
+        ):
+            supervisor.report({"type": "warning", "message": self_drive.VERDICT})
+            self._end()
             return
         if self._test:
             self._run_test(self._test, now_s)

@@ -33,6 +33,8 @@ def entry_for(event: Record) -> Entry | None:
             }
         case Event.TRIGGER:
             entry = {"type": "trigger", "line": code + 1, **_forecast(values)}
+        case Event.REFUSAL if code == Reason.CATCH:
+            entry = {"type": "catch", **_forecast(values)}
         case Event.REFUSAL:
             entry = {"type": "refusal", "reason": Reason(code).name.lower(), **_forecast(values)}
         case Event.STATE:

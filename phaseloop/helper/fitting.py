@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from burstdetect import LevelMeter
 from oscilltrack import Accuracy, Forecast, Peak, Spectrum, assess
-from oscilltrack.accuracy import TRAINING_SHARE
+from oscilltrack.accuracy import TRAINING_SHARE, Estimates
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.forecast import look_up
 from oscilltrack.predictive import LOOK_AHEADS_S
@@ -33,6 +34,10 @@ class Findings:
     rhythm: Peak | None
     strongest: Peak | None
     interference_percent: float
+
+    @cached_property
+    def usual_amplitude(self) -> float:
+        return float(self.fit.accuracy.amplitude_at(50)[0])
 
     def objection(self, settings: Settings) -> Reason:
         if self.interference_percent > settings.calibration.max_interference_percent:
@@ -67,18 +72,11 @@ class Findings:
         }
 
 
-def _fit_estimator(signal: Array, setup: Setup) -> tuple[Forecast | None, Accuracy]:
-    phase, conditioning = setup.settings.phase, setup.conditioning
-    if phase.estimator == "predictive":
-        forecast = Forecast.fit(signal, conditioning, phase.band)
-        trial = Forecast.fit(signal[: int(signal.size * TRAINING_SHARE)], conditioning, phase.band)
-        return forecast, assess(
-            signal,
-            conditioning,
-            phase.band,
-            lambda index: forecast.apply(signal, index),
-            lambda index: trial.apply(signal, index),
-        )
+def causal_estimates(signal: Array, setup: Setup, forecast: Forecast | None) -> Estimates:
+    """What the chosen estimator makes of a signal. `forecast` is that of the predictive one."""
+    phase = setup.settings.phase
+    if forecast:
+        return lambda index: forecast.apply(signal, index)
     frequency_hz: Any = phase.center_hz
     if phase.estimator == "oscilltrack":
         present = oscilltrack_for(setup).process(np.nan_to_num(signal))
@@ -86,13 +84,21 @@ def _fit_estimator(signal: Array, setup: Setup) -> tuple[Forecast | None, Accura
         measured = LevelMeter(phase_bank(setup)).process(signal)
         present = measured.analytic[0, 0]
         frequency_hz = np.clip(measured.frequency_hz[0, 0], *phase.band.edges_hz)
-    return None, assess(
-        signal,
-        conditioning,
-        phase.band,
-        lambda index: present * np.exp(2j * np.pi * frequency_hz * LOOK_AHEADS_S[index]),
-        remove_bias=not phase.as_published,
+    return lambda index: present * np.exp(2j * np.pi * frequency_hz * LOOK_AHEADS_S[index])
+
+
+def _fit_estimator(signal: Array, setup: Setup) -> tuple[Forecast | None, Accuracy]:
+    phase, conditioning = setup.settings.phase, setup.conditioning
+    forecast = held_out = None
+    if phase.estimator == "predictive":
+        forecast = Forecast.fit(signal, conditioning, phase.band)
+        trial = Forecast.fit(signal[: int(signal.size * TRAINING_SHARE)], conditioning, phase.band)
+        held_out = causal_estimates(signal, setup, trial)
+    estimates, remove_bias = (
+        causal_estimates(signal, setup, forecast),
+        not (forecast or phase.as_published),
     )
+    return forecast, assess(signal, conditioning, phase.band, estimates, held_out, remove_bias)
 
 
 def fit_baseline(baseline: Baseline, setup: Setup) -> Findings:

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from oscilltrack import Response
 from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.conditioning import LANES
 from phaseloop.node import layout
 from phaseloop.node.kernels.codes import Command
 from phaseloop.node.kernels.exchange import fence
@@ -48,6 +50,7 @@ class Link:
         self.deliveries = RingReader(arrays["deliveries"], arrays["header"]["deliveries_written"])
         self._signals, self._levels = arrays["signals"], arrays["levels"]
         self._published, self._commands = arrays["published_words"], arrays["commands"]
+        self._responses, self._response_weights = arrays["responses"], arrays["response_weights"]
 
     def burst_signals(self, count: int, channels: int) -> Array:
         """(count, channels), for the last `count` frames that were read. NaN if overwritten."""
@@ -75,6 +78,21 @@ class Link:
         fence()
         self.header["parameter_version"] += 1
         return int(self.header["parameter_version"])
+
+    def publish_response(
+        self, response: Response | None, acquisition: int, wiring_serial: int
+    ) -> None:
+        """Its first channel is the followed one, and the burst channels come after."""
+        slot = (int(self.header["responses_written"]) + 1) % self._responses.size
+        count, spacing = 0, 1.0
+        if response and response.weights.any():
+            count, spacing = len(response.weights), response.splines.spacing
+            tiles, lanes = np.divmod(np.arange(response.weights.shape[1] - 1), LANES)
+            self._response_weights[slot, 0, :count, 0] = response.weights[:, 0]
+            self._response_weights[slot][1 + tiles, :count, lanes] = response.weights[:, 1:].T
+        self._responses[slot] = (acquisition, wiring_serial, count, spacing)
+        fence()
+        self.header["responses_written"] += 1
 
     def send(self, command: Command, lines: int = 0) -> int:
         """Queue a command, and return the serial by which the kernel will acknowledge it."""

@@ -36,6 +36,10 @@ EXPLANATIONS = {
     Reason.NO_PHASE: "phase.phase_channel holds no running phase. Check the node that fills it.",
     Reason.WEAK: "The rhythm is weaker than the gate (stimulation.gate_percentile).",
     Reason.UNCERTAIN: "The phase is too uncertain (stimulation.max_expected_error_deg).",
+    Reason.SELF_DRIVEN: (
+        "The loop may be following its own pulses, not the brain. They are paused to find out."
+    ),
+    Reason.CATCH: "A catch trigger, withheld on purpose (stimulation.catch_percent).",
     Reason.NO_BURST: "Waiting for a burst.",
     Reason.STARTING: "Waiting for the helper process to start.",
     Reason.OFF_EPOCH: "The protocol is between two on-epochs.",

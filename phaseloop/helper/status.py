@@ -94,6 +94,7 @@ class StatusBoard:
             protocol=supervisor.conductor.protocol.progress(supervisor.now_s),
             testing=supervisor.conductor.testing,
             loopback=supervisor.conductor.loopback.describe(),
+            response=supervisor.responses.describe(supervisor.setup),
             output=self._pulser.state,
             settings_revision=supervisor.settings_revision,
             notices=list(self._notices),

@@ -15,14 +15,16 @@ from phaseloop.helper.conductor import Conductor
 from phaseloop.helper.entries import entry_for
 from phaseloop.helper.fingerprints import Fingerprinter
 from phaseloop.helper.link import Link
+from phaseloop.helper.responses import ResponseKeeper
 from phaseloop.journal import Entry, JournalWriter
 from phaseloop.node import parameters
-from phaseloop.node.kernels.codes import Command, Event, Reason
+from phaseloop.node.kernels.codes import Command, Event, Reason, Witness
 from phaseloop.node.setup import Setup
 from phaseloop.settings import DECLARATIONS, changed
 from phaseloop.settings.lists import angles_in, numbers_in
 
 _USUAL_BLOCK_S = 0.0232
+_TIMING_KEYS = {f"output.{name}" for name in ("latency_ms", "mode", "device", "port")}
 
 
 class Supervisor:
@@ -52,6 +54,7 @@ class Supervisor:
         self.frame_listeners: list[Callable[[Array], None]] = []
         self.level_listeners: list[Callable[[Array, Array], None]] = []
         self.calibrator = Calibrator(setup, rig, self.report, executor)
+        self.responses = ResponseKeeper(self.link, self.report, executor)
         settings_rig = settings_rig or rig
         wants_saved = settings_rig and setup.settings.calibration.file
         self._saved = (
@@ -78,10 +81,12 @@ class Supervisor:
         for event in self.link.events.read():
             self._take_event(event)
         self._note_losses()
+        self.responses.follow(self.setup, max(self._first_epochs, default=0), self._wiring_serial)
         if frames.size:
             self._take_frames(frames)
         self._take_levels()
         self.calibrator.finish_fit(float(self.link.header["block_s"]) or _USUAL_BLOCK_S)
+        self.responses.service(self.setup)
         self.conductor.service()
         if self.journal:
             self.journal.flush()
@@ -124,6 +129,8 @@ class Supervisor:
         self.unsaved |= values
         self.after_reload |= later
         self.settings_revision += 1
+        if news.keys() & _TIMING_KEYS:
+            self.conductor.loopback.start_over()
         if effects & {"recalibrate", "refit"}:
             self._design_serial += 1
         if "recalibrate" in effects:
@@ -161,6 +168,8 @@ class Supervisor:
         elif kind == Event.ECHO:
             rate_hz = self.setup.rate_hz
             self.conductor.loopback.echo(sample, sample / rate_hz, event["values"][0] / rate_hz)
+        elif kind == Event.LANDED:
+            self._take_landing(sample, code, *event["values"][:2])
         elif kind == Event.PRESET:
             control = self.setup.settings.control
             phases = dict(
@@ -178,6 +187,14 @@ class Supervisor:
         if kind in (Event.ADOPTED, Event.OBEYED):
             for listener in self.acknowledgement_listeners:
                 listener(kind, code, sample)
+
+    def _take_landing(self, sample: int, witness: int, number: float, expected: float) -> None:
+        self.responses.landed(sample)
+        if witness == Witness.SPIKE:
+            late_ms = round(1000 * (sample - expected) / self.setup.rate_hz, 3)
+            self.report(
+                {"type": "spike", "sample": sample, "number": int(number), "late_ms": late_ms}
+            )
 
     def _note_losses(self) -> None:
         lost = self.link.events.lost + self.link.frames.lost
@@ -197,6 +214,11 @@ class Supervisor:
             newest = frames[frames["epoch"] == epoch]
             signals = self.link.burst_signals(newest.size, len(self.setup.bursts.channels))
             self.calibrator.feed(newest, signals)
+        self.responses.feed(
+            frames[frames["epoch"] >= max(self._first_epochs, default=0)],
+            self.setup,
+            self.calibrator.rest,
+        )
         for listener in self.frame_listeners:
             listener(frames)
 
@@ -212,11 +234,14 @@ class Supervisor:
     def _course(self) -> parameters.Course:
         findings, thresholds = self.calibrator.findings, self.calibrator.thresholds
         objection = findings.objection(self.setup.settings) if findings else Reason.READY
+        if self.conductor.self_drive.paused:
+            objection = Reason.SELF_DRIVEN
         return parameters.Course(
             fit=findings.fit if findings else None,
             burst_fit=thresholds.fit if thresholds else None,
             epoch=self.calibrator.epoch if findings else -1,
             epoch_plan=self.conductor.plan,
+            latency_trim_s=self.conductor.loopback.trim_s,
             wiring_serial=self._wiring_serial,
             design_serial=self._design_serial,
             objection=Reason.JOURNAL_FAILED if self.journal and self.journal.error else objection,

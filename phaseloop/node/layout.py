@@ -13,7 +13,8 @@ from burstdetect.kernels.decision import CRITERIA
 from burstdetect.kernels.levels import MAX_BANDS
 from oscilltrack.conditioning import tiles_for
 from oscilltrack.kernels.compiled import CACHE_LINE, Array, aligned_zeros
-from oscilltrack.kernels.conditioning import WIRING
+from oscilltrack.kernels.conditioning import LANES, WIRING
+from oscilltrack.kernels.response import MAX_SPLINES
 from phaseloop.node.kernels import records
 from phaseloop.node.setup import Setup
 
@@ -68,6 +69,11 @@ def shared_plan(setup: Setup) -> Plan:
         "commands": (records.COMMAND, (_COMMANDS,)),
         "plan": (records.PLAN, (1,)),
         "deliveries": (records.DELIVERY, (_DELIVERIES,)),
+        "responses": (records.RESPONSE, (2,)),
+        "response_weights": (
+            np.dtype("f4"),
+            (2, 1 + tiles_for(setup.channels), MAX_SPLINES, LANES),
+        ),
         "published_words": (np.dtype("u8"), (size_of(parameter_plan(setup)) // 8,)),
         "events": (records.EVENT, (_EVENTS,)),
         "frames": (records.FRAME, (_FRAMES,)),

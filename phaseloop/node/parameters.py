@@ -19,10 +19,13 @@ from phaseloop.node import layout
 from phaseloop.node.kernels.codes import Estimator, Reason
 from phaseloop.node.setup import Setup
 from phaseloop.node.stimulation_parameters import EpochPlan, fill_stimulation, line_bit
+from phaseloop.settings import Settings
 
 # A channel whose steps stay this far below the baseline's has died.
 _QUIET_SHARE = 0.1
 _VETO_RMS_S = 0.05
+_LATEST_SPIKE_MS = 12.0
+_HOLD_MARGIN_MS = 2.0
 
 _generic_forecast = functools.lru_cache(4)(Forecast.generic)
 
@@ -70,6 +73,7 @@ class Course:
     design_serial: int = 0
     objection: Reason = Reason.READY
     epoch_plan: EpochPlan | None = None
+    latency_trim_s: float = 0.0
 
 
 def oscilltrack_for(setup: Setup) -> OscillTrack:
@@ -117,6 +121,8 @@ def build(setup: Setup, course: Course) -> Array:
     fill_stimulation(
         parameters, setup, course.fit.accuracy if course.fit else None, course.epoch_plan
     )
+    parameters.stimulation.latency_s += course.latency_trim_s
+    _fill_artefact(parameters.artefact, setup, course.fit)
     setup.conditioning.set_rules(parameters.bursts.screen, setup.bursts.recovery_s, clip)
     _fill_bursts(parameters.bursts, arrays, setup, course.burst_fit)
     return words
@@ -138,6 +144,26 @@ def _fill_input(wirings: Array, setup: Setup, fit: Fit | None) -> None:
     channels = [wanted.channel, veto or wanted.channel, *aux] if veto or aux else [wanted.channel]
     references = [wanted.reference_channel] + [0] * (len(channels) - 1)
     _wire(wirings, setup, channels, references, [fit.scale] if fit else [])
+
+
+def placed_hold_ms(settings: Settings) -> float:
+    """How long the input is held from a spike or an echo."""
+    return settings.output.hold_ms + min(settings.output.jitter_ms, _HOLD_MARGIN_MS)
+
+
+def _fill_artefact(target: Record, setup: Setup, fit: Fit | None) -> None:
+    output = setup.settings.output
+    milliseconds = {
+        "hold": output.hold_ms,
+        "placed_hold": placed_hold_ms(setup.settings),
+        "jitter": output.jitter_ms,
+        "early": output.jitter_ms + min(output.latency_ms, _LATEST_SPIKE_MS),
+        "late": output.jitter_ms + _LATEST_SPIKE_MS,
+    }
+    for name, value in milliseconds.items():
+        target[name] = math.ceil(value * setup.rate_hz / 1000)
+    target.least_spike = fit.scale.sd if fit else math.inf
+    target.subtract = output.subtract_response
 
 
 def _fill_bursts(

@@ -15,6 +15,8 @@ from phaseloop.settings import Settings, SettingsError, validate
 from phaseloop.settings.lists import MAX_CHANNELS, numbers_in
 from phaseloop.settings.validation import stated
 
+LONG_BLOCK_MS = 13.0
+"""More than a packet of the acquisition board, or the 10 ms of Windows' shared audio."""
 # Above this share of the working rate, decimation lets aliases through.
 _USABLE_SHARE = 0.25
 _USABLE_SHARE_UNDECIMATED = 0.45

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from oscilltrack import Accuracy
 from oscilltrack.kernels.compiled import Record
+from oscilltrack.response import USUAL_RESPONSE_S
 from phaseloop.node.kernels.codes import Gate, Trigger
 from phaseloop.node.setup import Setup
 from phaseloop.settings.lists import numbers_in
@@ -60,6 +61,8 @@ def _fill_epoch(target: Record, setup: Setup, epoch: EpochPlan | None) -> None:
         target.epoch_bit = line_bit(protocol.epoch_line)
     if epoch.target_deg is not None:
         target.target_deg = epoch.target_deg
+    if epoch.withheld:
+        target.catch_share = 0
     if epoch.testing:
         target.gate = Gate.NONE
     if epoch.schedule_s is not None and setup.trigger != "none":
@@ -87,9 +90,11 @@ def _fill_pulses(target: Record, setup: Setup, accuracy: Accuracy | None) -> Non
     target.ttl_s = wanted.ttl_ms / 1000
     target.latency_s = output.latency_ms / 1000
     target.half_pulse_s = wanted.pulse_width_ms / 2000
-    if output.hold_ms:
-        target.hold_before_s = output.jitter_ms / 1000
-        target.hold_after_s = (output.jitter_ms + output.hold_ms) / 1000
+    target.catch_share, target.catch_seed = (
+        wanted.catch_percent / 100,
+        setup.settings.protocol.seed << 20,
+    )
+    target.catch_s = USUAL_RESPONSE_S + 2 * setup.settings.phase.band.reach_s
     target.limits.min_interval_s = wanted.min_interval_ms / 1000
     target.limits.max_rate_hz = wanted.max_rate_hz
     target.limits.max_pulses = wanted.max_pulses

@@ -21,7 +21,7 @@ GO_AHEAD = (
 )
 _SHORTEST_GAP_S = 0.35
 _MIN_ECHOES = 10
-_MAX_DOUBT_S = 0.001
+MAX_DOUBT_S = 0.001
 _SHORT_BLOCK_S = 256 / 44_100
 
 
@@ -42,7 +42,7 @@ def measured_changes(
             f"{len(errors_s)} of {sent} test pulses came back. Check the cable, the output, and "
             "loopback.line, or loopback.channel and its threshold."
         )
-    if doubt_s > _MAX_DOUBT_S:
+    if doubt_s > MAX_DOUBT_S:
         raise UserError(
             "This source does not count its samples from 0, so digital edges are only known to "
             f"{1000 * doubt_s:.0f} ms. Use an analogue input and loopback.channel."

@@ -34,6 +34,12 @@ def landing_figure(outcome: Outcome) -> Figure:
     lags_s, mean, error = triggered_average(centred, outcome.frame_rate_hz, times_s, half_span_s)
     draw_mean(axes, 1000 * lags_s, mean, error, BLUE)
     axes.axvline(0, color=ORANGE)
+    if outcome.removal:
+        raw = outcome.raw - np.nanmean(outcome.raw)
+        raw_mean = triggered_average(raw, outcome.frame_rate_hz, times_s, half_span_s)[1]
+        axes.plot(1000 * lags_s, raw_mean, color=GREY, lw=1, label="raw")
+        axes.plot(1000 * lags_s, mean, color=BLUE, label="response removed")
+        axes.legend(frameon=False)
     axes.set(title="Pulse-triggered average ± SEM", xlabel="From the pulse (ms)", ylabel="µV")
     return figure
 

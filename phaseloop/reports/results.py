@@ -72,9 +72,11 @@ def _report(outcome: Outcome, title: str) -> Page:
         page.paragraph(warning, "warning")
     if summary["error_deg"] is not None:
         page.figure(plots.landing_figure(outcome), "Landing phases and pulse-triggered average")
+        removed = ", with the pulses' response removed" if outcome.removal else ""
         page.paragraph(
             f"Phase is measured afterwards, with a zero-phase filter of {settings.phase.band}, at "
-            f"the moment each pulse lands. The bias is {summary['bias_deg']:+.0f}° (plus is late)."
+            f"the moment each pulse lands{removed}. "
+            f"The bias is {summary['bias_deg']:+.0f}° (plus is late)."
         )
     if outcome.calibration:
         expected_deg = outcome.calibration["expected_error_deg"]

@@ -9,6 +9,8 @@ from phaseloop.rig.playback import Playback
 
 FILE_NAME = "signal_chain.xml"
 PYTHON_PROCESSOR = "Python Processor"
+AUDIO_RATE_HZ, AUDIO_FRAMES = 44_100, 256
+"""The GUI's audio buffer sets its blocks. Its own 1,024 frames would halve the pulse rate."""
 
 # How the GUI finds each node: plugin type, index, library, processor type.
 _NODES = {
@@ -81,6 +83,7 @@ def signal_chain(
     tabs = _add(_add(root, "DATAVIEWPORT"), "TABBEDCOMPONENT", index=0, selectedTabNodeId=viewer_id)
     for tab in (0, 1, 2, viewer_id):  # info, graph, console
         _add(tabs, "TAB", nodeId=tab)
+    _add(root, "AUDIO", sampleRate=AUDIO_RATE_HZ, bufferSize=AUDIO_FRAMES)
     _add(root, "CONTROLPANEL", isOpen=0, recordPath=recordings, recordEngine="BINARY")
     Xml.indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + Xml.tostring(root, "unicode") + "\n"

@@ -286,6 +286,21 @@ class Stimulation(Section):
     max_expected_error_deg: float = setting(
         90.0, "Skip pulses whose phase is less certain than this. 90: skip none.", 1, 90, rare=True
     )
+    catch_percent: float = setting(
+        0.0,
+        "This share of triggers is withheld at random, for a landing phase that no pulse touches.",
+        0,
+        50,
+        rare=True,
+    )
+    self_drive_factor: float = setting(
+        2.2,
+        "A rhythm that stays this many times its baseline pauses the pulses, to see whether it is "
+        "their echo. 0: never look for that.",
+        0,
+        100,
+        rare=True,
+    )
     line: int = setting(1, "The TTL line that drives the stimulator.", 1, MAX_LINE, effect="disarm")
     pulse_width_ms: float = setting(
         0.2, "Length of the stimulus; its middle is aimed at the target.", 0, 100, rare=True
@@ -343,13 +358,18 @@ class Output(Section):
     )
     jitter_ms: float = setting(
         2.0,
-        "How much earlier or later a pulse may land. The input is held over that too.",
+        "How much earlier or later a pulse may land. It is looked for that near.",
         0,
         20,
         rare=True,
     )
     hold_ms: float = setting(
-        0.6, "Length of the stimulation artefact. 0: do not hold the input.", 0, 50, rare=True
+        0.6, "Length of the pulse's spike. 0: do not hold the input.", 0, 50, rare=True
+    )
+    subtract_response: bool = setting(
+        True,
+        "Learn what each pulse adds to the signal, and take it out before tracking.",
+        rare=True,
     )
     clock: Literal["host", "samples"] = setting(
         "host",
@@ -375,7 +395,11 @@ class Loopback(Section):
         rare=True,
     )
     max_drift_ms: float = setting(
-        2.0, "Warn when pulses land this far from where they should.", 0.1, 100, rare=True
+        2.0,
+        "Warn when the latency has moved this far. Up to 10 ms is corrected.",
+        0.1,
+        100,
+        rare=True,
     )
     max_missing: int = setting(
         10,

@@ -9,14 +9,16 @@ from oscilltrack.kernels.compiled import Array
 
 _PINK_CORNERS_HZ = (1.0, 5.0, 25.0, 125.0, 625.0)
 _ARTEFACT_DECAY_S = 0.00012
-_ARTEFACT_S = 0.0006
+_ARTEFACT_S, _RESPONSE_S = 0.0006, 0.05
+DEMO_RESPONSE_UV = 100.0
 
 
 class SimulatedBrain:
     """A damped oscillator driven by noise. All amplitudes are in µV.
 
     A pulse pushes the signal up by `kick_uv`, so it feeds the rhythm at the peak, starves it at
-    the trough and shifts it in between. It also leaves a brief artefact of `artefact_uv`.
+    the trough and shifts it in between. It also leaves a brief artefact of `artefact_uv`, and then
+    an evoked potential of `response_uv`, which only adds to the signal.
     """
 
     def __init__(
@@ -29,6 +31,7 @@ class SimulatedBrain:
         noise_uv: float = 30.0,
         kick_uv: float = 12.0,
         artefact_uv: float = 3000.0,
+        response_uv: float = 0.0,
         seed: int = 0,
     ) -> None:
         self.rate_hz, self.samples = rate_hz, 0
@@ -45,6 +48,10 @@ class SimulatedBrain:
         self._states = [np.zeros(1, type(pole)) for pole in self._poles]
         times_s = np.arange(max(int(_ARTEFACT_S * rate_hz), 1)) / rate_hz
         self._artefact = artefact_uv * np.exp(-times_s / _ARTEFACT_DECAY_S)
+        if response_uv:
+            turns = np.linspace(0, 1, round(_RESPONSE_S * rate_hz))
+            wave = -np.sin(2 * np.pi * turns) * np.sin(np.pi * turns)
+            self._artefact = np.append(self._artefact, response_uv * wave / wave.max())
         self._pulses: list[int] = []
 
     def stimulate(self, time_s: float) -> None:

@@ -14,8 +14,8 @@ from phaseloop.folders import RigFolder
 from phaseloop.node.plugin import Plugin
 from phaseloop.settings import Settings, load_settings
 from phaseloop.settings.describe import template
-from phaseloop.simulation.brain import SimulatedBrain
-from phaseloop.simulation.rig import CHANNELS, Wires
+from phaseloop.simulation.brain import DEMO_RESPONSE_UV, SimulatedBrain
+from phaseloop.simulation.rig import BLOCK_S, CHANNELS, Wires
 
 _BLOCK_S = 1024 / 44_100
 _LATENCY_S = 0.005
@@ -30,8 +30,16 @@ _DEMO_SETTINGS = {
 class LiveRig:
     """Stands in for the GUI, the board and the stimulator, on a thread of its own."""
 
-    def __init__(self, config: Path, role: str = "closed_loop", seed: int = 0) -> None:
-        brain = SimulatedBrain(frequency_hz=load_settings(config).phase.center_hz, seed=seed)
+    def __init__(
+        self,
+        config: Path,
+        role: str = "closed_loop",
+        seed: int = 0,
+        response_uv: float = 0.0,
+        block_s: float = _BLOCK_S,
+    ) -> None:
+        center_hz, self._block_s = load_settings(config).phase.center_hz, block_s
+        brain = SimulatedBrain(frequency_hz=center_hz, response_uv=response_uv, seed=seed)
         self._edges: list[tuple[int, bool]] = []
         self.plugin = type("PyProcessor", (Plugin,), {"role": role, "config": config})(
             self, CHANNELS, brain.rate_hz
@@ -52,7 +60,9 @@ class LiveRig:
     def _acquire(self) -> None:
         self.plugin.start_acquisition()
         start_s = self._start_s = time.perf_counter()
-        while not self._stopping.wait(_BLOCK_S - (time.perf_counter() - start_s) % _BLOCK_S):
+        while not self._stopping.wait(
+            self._block_s - (time.perf_counter() - start_s) % self._block_s
+        ):
             clock_s = time.perf_counter()
             count = int((clock_s - start_s) * self.brain.rate_hz) - self.brain.samples
             if count > 0:
@@ -88,7 +98,7 @@ def write_demo_rig(folder: Path, settings: Settings) -> RigFolder:
 def run_live_demo(folder: Path, changes: dict[str, Any], seed: int) -> None:
     """Until the editor is closed."""
     rig = write_demo_rig(folder, load_settings(None, _DEMO_SETTINGS | changes))
-    with LiveRig(rig.config, seed=seed):
+    with LiveRig(rig.config, seed=seed, response_uv=DEMO_RESPONSE_UV, block_s=BLOCK_S):
         editor = processes.spawn(
             "phaseloop.windows", {"config": str(rig.config), "gui": os.getpid()}, rig.log
         )

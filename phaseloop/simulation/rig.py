@@ -14,9 +14,10 @@ from phaseloop.node.kernels.timed import LEAD_S
 from phaseloop.node.realtime import Node
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.settings import Settings
-from phaseloop.simulation.brain import SimulatedBrain
+from phaseloop.simulation.brain import DEMO_RESPONSE_UV, SimulatedBrain
 
 CHANNELS = 4
+BLOCK_S = 256 / 44_100
 _ECHO_S = 0.001
 _PULSES_IN_FLIGHT = 32
 
@@ -123,8 +124,15 @@ def simulated_rig(
     timing: Timing | None = None,
     role: str = "closed_loop",
     rate_hz: float = 30_000,
+    response_uv: float = 0.0,
 ) -> SimulatedRig:
     """A plugin on a brain whose rhythm is at the centre of the band."""
-    brain = SimulatedBrain(rate_hz, settings.phase.center_hz, seed=seed)
+    brain = SimulatedBrain(rate_hz, settings.phase.center_hz, response_uv=response_uv, seed=seed)
     setup = Setup(ROLES[role], CHANNELS, brain.rate_hz, settings).check("Settings")
     return SimulatedRig(Engine(setup), brain, timing or Timing(seed=seed))
+
+
+def demo_rig(settings: Settings, seed: int) -> SimulatedRig:
+    """With the blocks that `init` sets, and a brain that answers each pulse."""
+    timing = Timing(block_ms=1000 * BLOCK_S, seed=seed)
+    return simulated_rig(settings, seed, timing, response_uv=DEMO_RESPONSE_UV)

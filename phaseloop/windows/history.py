@@ -13,11 +13,16 @@ from phaseloop.node.setup import Setup
 
 _KEPT_S = 12.0
 _LANDINGS = 300
+_RELEARNING_S = 1.5
 _TRACES = ("input", "band", "level", "bursting")
 
 
 class History:
-    """`landed` holds (phase, target) pairs, measured offline once the filter has its future."""
+    """`landed` holds (phase, target) pairs, measured offline once the filter has its future.
+
+    The signal is the loop's own, without the pulses' response. So while that is still being
+    learnt, nothing is scored.
+    """
 
     def __init__(self) -> None:
         self.setup: Setup | None = None
@@ -26,6 +31,7 @@ class History:
     def clear(self) -> None:
         self._pieces: deque[Array] = deque()
         self._newest = -1
+        self._learnt_s = 0.0
         self._unscored: dict[int | float, tuple[float, float]] = {}
         self.pulses_s: deque[float] = deque(maxlen=2000)
         self.landed: deque[tuple[float, float]] = deque(maxlen=_LANDINGS)
@@ -45,9 +51,18 @@ class History:
             self._unscored[key] = (fields["landing_s"], fields["target_deg"])
         elif event.type in ("dropped", "missing"):
             self._unscored.pop(fields["number"], None)
-        elif event.type == "echo" and fields["number"] in self._unscored:
+        elif event.type == "response":
+            self._take_response(event)
+        elif event.type in ("echo", "spike") and fields["number"] in self._unscored:
             landing_s, target_deg = self._unscored[fields["number"]]
             self._unscored[fields["number"]] = (landing_s + fields["late_ms"] / 1000, target_deg)
+
+    def _take_response(self, event: Event) -> None:
+        if not self.setup:
+            return
+        if event.fields.get("learning") or event.fields.get("changed"):
+            self._learnt_s = event.sample / self.setup.rate_hz + _RELEARNING_S
+            self.landed.clear()
 
     def _append(self, event: Event, setup: Setup) -> None:
         piece, factor = (
@@ -82,7 +97,8 @@ class History:
         if self.setup.trigger.endswith("_zero"):
             shift_s -= settings.stimulation.delay_ms / 1000
         ripe = [key for key, (at_s, _) in self._unscored.items() if at_s < times_s[-1] - reach_s]
-        pulses = [pulse for pulse in map(self._unscored.pop, ripe) if pulse[0] + shift_s > reach_s]
+        from_s = max(reach_s - shift_s, self._learnt_s)
+        pulses = [pulse for pulse in map(self._unscored.pop, ripe) if pulse[0] > from_s]
         if not pulses:
             return
         analytic = analytic_signal(traces["input"], conditioning.rate_hz, band)

@@ -7,45 +7,23 @@ from collections import deque
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QFrame, QGridLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGridLayout, QWidget
 from scipy import signal
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.bridge.messages import Message
+from phaseloop.node.setup import LONG_BLOCK_MS
 from phaseloop.settings import Settings
 from phaseloop.windows import theme
+from phaseloop.windows.cards import new_card, new_plot
 from phaseloop.windows.history import History
 from phaseloop.windows.polar import PolarHistogram
+from phaseloop.windows.response import ResponseView
 
 _CYCLES_SHOWN = 50
 _LEVEL_S = 10
 _TIMINGS = 300
 _BAND_STEP_HZ = 0.5
-
-
-def _plot(left: str, bottom: str = "") -> pg.PlotWidget:
-    plot = pg.PlotWidget(background=theme.PANEL, enableMenu=False)
-    plot.setMouseEnabled(False, False)
-    plot.hideButtons()
-    for side, text in (("left", left), ("bottom", bottom)):
-        axis = plot.getAxis(side)
-        axis.setPen(theme.LINE)
-        axis.setTextPen(theme.DIM)
-        axis.enableAutoSIPrefix(False)
-        axis.setLabel(text or None)
-    plot.getAxis("left").setWidth(56)
-    return plot
-
-
-def _card(title: str, *widgets: QWidget) -> QFrame:
-    card = theme.styled(QFrame(), "card")
-    column = QVBoxLayout(card)
-    column.setContentsMargins(10, 6, 10, 6)
-    column.setSpacing(2)
-    column.addWidget(theme.label(title, "dim"))
-    for index, widget in enumerate(widgets):
-        column.addWidget(widget, 0 if index else 1)
-    return card
 
 
 def _shading(plot: pg.PlotWidget) -> pg.BarGraphItem:
@@ -71,16 +49,16 @@ class LivePlots(QWidget):
         self._timings: deque[tuple[float, float]] = deque(maxlen=_TIMINGS)
         self._height = 0.0
 
-        self._trace = _plot("µV")
+        self._trace = new_plot("µV")
         self._trace_bursts = _shading(self._trace)
         self.raw, self._band = self._trace.plot(pen="#6b7785"), self._trace.plot(pen=theme.BLUE)
         self.pulses = self._trace.plot(
             pen=None, symbol="o", symbolSize=8, symbolPen=None, symbolBrush=theme.ORANGE
         )
-        self._levels = _plot("µV", "s")
+        self._levels = new_plot("µV", "s")
         self._level_bursts, self._level = _shading(self._levels), self._levels.plot(pen=theme.BLUE)
         self._threshold = self._levels.plot(pen=pg.mkPen(theme.YELLOW, style=Qt.PenStyle.DashLine))
-        self._spectra = _plot("dB", "Hz")
+        self._spectra = new_plot("dB", "Hz")
         self._spectrum = self._spectra.plot(pen=theme.BLUE)
         self.region = pg.LinearRegionItem(
             brush=theme.ORANGE + "28", pen=theme.ORANGE, hoverBrush=theme.ORANGE + "48"
@@ -88,7 +66,7 @@ class LivePlots(QWidget):
         self.region.sigRegionChangeFinished.connect(self._band_moved)
         self._spectra.addItem(self.region, ignoreBounds=True)
         self.polar = PolarHistogram()
-        self._timing_plot = _plot("ms")
+        self._timing_plot = new_plot("ms")
         self._timing_plot.hideAxis("bottom")
         self._age, self._spent = (
             self._timing_plot.plot(pen=theme.BLUE),
@@ -99,28 +77,32 @@ class LivePlots(QWidget):
         grid = self._grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(
-            _card("Input (grey), band (blue), pulses (orange), bursts (shaded)", self._trace),
+            new_card("Input (grey), band (blue), pulses (orange), bursts (shaded)", self._trace),
             0,
             0,
             1,
             3,
         )
-        self.level_card = _card("Burst level against its threshold", self._levels)
-        grid.addWidget(self.level_card, 1, 0, 1, 3)
-        grid.addWidget(_card("Spectrum: drag the band or its edges", self._spectra), 2, 0)
-        self.polar_card = _card("Where pulses landed", self.polar)
+        self.level_card = new_card("Burst level against its threshold", self._levels)
+        self.response = ResponseView()
+        grid.addWidget(self.level_card, 1, 0, 1, 2)
+        grid.addWidget(self.response.card, 1, 2)
+        grid.addWidget(new_card("Spectrum: drag the band or its edges", self._spectra), 2, 0)
+        self.polar_card = new_card("Where pulses landed", self.polar)
         grid.addWidget(self.polar_card, 2, 1)
         grid.addWidget(
-            _card("Data age (blue), block time (orange)", self._timing_plot, self._timing_text),
+            new_card("Data age (blue), block time (orange)", self._timing_plot, self._timing_text),
             2,
             2,
         )
-        for index, (row, column) in enumerate(zip((5, 4, 6), (4, 3, 3), strict=True)):
+        for index, (row, column) in enumerate(zip((5, 5, 6), (4, 3, 3), strict=True)):
             grid.setRowStretch(index, row)
             grid.setColumnStretch(index, column)
 
     def show_polar(self, wanted: bool) -> None:
         self.polar_card.setVisible(wanted)
+        self.response.card.setVisible(wanted)
+        self._grid.addWidget(self.level_card, 1, 0, 1, 2 if wanted else 3)
         self._grid.setColumnStretch(1, self._grid.columnStretch(2) * wanted)
 
     def show_settings(self, settings: Settings) -> None:
@@ -152,9 +134,13 @@ class LivePlots(QWidget):
             if late_ms is None
             else f", measured {self._settings.output.latency_ms + late_ms:.1f}"
         )
+        self.response.show_response(status.get("response"))
+        long = status["block_ms"] > LONG_BLOCK_MS and self.polar_card.isVisibleTo(self)
         self._timing_text.setText(
             f"Block {status['block_ms']:.1f} ms, takes {status['block_time_us']:.0f} µs\n"
             f"Latency {self._settings.output.latency_ms:g} ms{measured}"
+            + "\nLong blocks: lower the GUI's buffer size"
+            * long
         )
 
     def _band_moved(self) -> None:

@@ -18,6 +18,7 @@ from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event
 from phaseloop.node.kernels.exchange import NO_VALUES, emit_values, fence
 from phaseloop.node.kernels.records import ONSETS, VETO_LANE, Memory
+from phaseloop.node.kernels.subtraction import predict_response
 
 
 @kernel
@@ -43,6 +44,15 @@ def _copy_good(values: Array, tile: Record, target: Array, vetoed: bool) -> None
 
 
 @kernel
+def _copy_unbroken(tile: Record, frame: int, target: Array) -> None:
+    """As it came. An excursion stays in: it may be the response that is to be learnt."""
+    for lane in range(tile.wiring.used):
+        fault = tile.fault[lane]
+        broken = fault != 0 and fault != Fault.ARTEFACT.value and tile.clean[lane] == 0
+        target[lane] = math.nan if broken else tile.frames[frame, lane]
+
+
+@kernel
 def measure_tiles(memory: Memory, count: int, position: int, calibrated: bool) -> None:
     """Tally `count` frames, the first of which has `position` in the rings."""
     run, wanted, header = memory.node[0].run, memory.parameters[0].bursts, memory.header[0]
@@ -61,15 +71,18 @@ def measure_tiles(memory: Memory, count: int, position: int, calibrated: bool) -
         )
         for frame in range(count):
             tally, frames = memory.tallies[frame], run.bursts.frames + frame + 1
+            predict_response(memory, 1 + index, frame)
             screen(wanted.screen, tile, frame, run.decimator.frame_held[frame] != 0)
             measure(meter, memory.filters, cells, histories, tile.clean, used, frames)
             vote(wanted.rules, criteria, marks, cells, tile.fault, first, used, tally)
             out = memory.frames[(position + frame) % memory.frames.size]
             if first == 0:
                 out.level = cells[0].level[0]
+            signals = memory.signals[(position + frame) % len(memory.signals)][first:]
+            if out.stimulable:
+                _copy_unbroken(tile, frame, signals)
             if not calibrated:
-                row = memory.signals[(position + frame) % len(memory.signals)]
-                _copy_good(tile.clean, tile, row[first:], calibrated)
+                _copy_good(tile.clean, tile, signals, calibrated)
             elif is_update(meter, frames):
                 slot, noted = noted % memory.level_samples.size, noted + 1
                 memory.level_samples[slot] = out.sample

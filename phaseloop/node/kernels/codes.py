@@ -35,6 +35,8 @@ class Reason(IntEnum):
     OFF_EPOCH = 23
     OUTPUT_DOWN = 24
     STARTING = 25
+    SELF_DRIVEN = 26
+    CATCH = 27
 
 
 class Event(IntEnum):
@@ -54,6 +56,7 @@ class Event(IntEnum):
     ECHO = 12
     PRESET = 13
     BUTTON = 14
+    LANDED = 15
 
 
 class Command(IntEnum):
@@ -86,6 +89,14 @@ class Gate(IntEnum):
     AMPLITUDE = 1
     TTL = 2
     BURST = 3
+
+
+class Witness(IntEnum):
+    """What showed when a pulse landed."""
+
+    NONE = 0
+    SPIKE = 1
+    LOOPBACK = 2
 
 
 class Delivery(IntEnum):

@@ -1,19 +1,17 @@
-"""What every pulse goes through, in either output mode: gate, guard, hold and report."""
+"""What every pulse goes through, in either output mode: gate, guard and report."""
 
 from __future__ import annotations
 
-import math
-
 from oscilltrack.kernels.compiled import Record
-from oscilltrack.kernels.conditioning import hold
 from oscilltrack.kernels.forecast import MAX_LOOK_AHEAD_S, look_up
 from oscilltrack.kernels.guard import admit
 from oscilltrack.kernels.uncertainty import expected_error_deg
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event, Gate, Reason, Trigger
 from phaseloop.node.kernels.exchange import emit_values
+from phaseloop.node.kernels.landings import expect
 from phaseloop.node.kernels.records import Memory
-from phaseloop.node.kernels.triggers import foresee
+from phaseloop.node.kernels.triggers import foresee, random_share
 
 
 @kernel
@@ -47,6 +45,10 @@ def _gate(run: Record, wanted: Record, request: Record, ahead_s: float) -> int:
         return Reason.NO_BURST.value
     if not request.error_deg <= wanted.max_error_deg:
         return Reason.UNCERTAIN.value
+    # Whole stretches are withheld: a lone trigger's phase would hold its neighbours' responses.
+    stretch = int(request.landing_s / wanted.catch_s)
+    if random_share(wanted.catch_seed + run.first_epoch, stretch) < wanted.catch_share:
+        return Reason.CATCH.value
     return Reason.READY.value
 
 
@@ -67,16 +69,14 @@ def judge(node: Record, parameters: Record, request: Record, line_busy: bool) ->
 
 @kernel
 def carry_out(memory: Memory, request: Record, line: int, newest: int) -> None:
-    """Report a judged request, and hold the input over it if it is a pulse."""
+    """Report a judged request, and look out for its landing if it is a pulse."""
     node, wanted = memory.node[0], memory.parameters[0].stimulation
     kind, code = Event.REFUSAL.value, request.reason
     if not request.reason:
         kind, code = Event.TRIGGER.value if request.withheld else Event.PULSE.value, line
         node.run.stimulator.pulses += not request.withheld
-        if wanted.hold_after_s > 0:
-            start = math.ceil((request.landing_s - wanted.hold_before_s) * node.rate_hz)
-            stop = math.floor((request.landing_s + wanted.hold_after_s) * node.rate_hz) + 1
-            hold(node.run.decimator, start, max(stop, start + 1))
+        if not (request.withheld or wanted.testing):
+            expect(memory, request.landing_s)
     values = (
         request.landing_s,
         request.phase_deg,

@@ -8,7 +8,10 @@ from oscilltrack.kernels.compiled import Array, Record
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event
 from phaseloop.node.kernels.exchange import emit_values
+from phaseloop.node.kernels.landings import hear
 from phaseloop.node.kernels.records import ECHOES, Memory
+
+_MOST_DOUBT_S = 0.00025
 
 
 @kernel
@@ -25,6 +28,9 @@ def _narrow_offset(incoming: Record, block_start: int, size: int) -> None:
 @kernel
 def _report(memory: Memory, kind: int, sample: int, doubt: float) -> None:
     emit_values(memory, kind, np.int64(0), sample, (doubt, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+    exact = doubt <= _MOST_DOUBT_S * memory.node[0].rate_hz
+    if kind == Event.ECHO.value and exact and not memory.parameters[0].stimulation.testing:
+        hear(memory, sample)
 
 
 @kernel

@@ -9,10 +9,11 @@ from burstdetect.kernels.decision import PEAK, RULES
 from burstdetect.kernels.levels import METER
 from oscilltrack.kernels.clock import CLOCK
 from oscilltrack.kernels.compiled import Array, record
-from oscilltrack.kernels.conditioning import DECIMATOR, SCREEN
+from oscilltrack.kernels.conditioning import CHUNK_FRAMES, DECIMATOR, SCREEN
 from oscilltrack.kernels.forecast import FORECAST, HISTORY, LOOK_AHEADS
 from oscilltrack.kernels.guard import GUARD, LIMITS
 from oscilltrack.kernels.oscillator import OSCILLATOR, TUNING
+from oscilltrack.kernels.response import MAX_SPLINES
 from oscilltrack.kernels.trigger import PHASE_TRIGGER
 
 LINES = 32
@@ -25,6 +26,7 @@ VETO_LANE = 1
 FIRST_AUX_LANE = 2
 AUX_CHANNELS = 11
 ONSETS = 64
+LANDINGS = 256  # more than the fastest train puts into the longest response
 PAST_ESTIMATES = 2048
 _TABLE = ("f8", LOOK_AHEADS)
 
@@ -70,8 +72,9 @@ STIMULATION = record(
     ttl_s="f8",
     latency_s="f8",
     half_pulse_s="f8",
-    hold_before_s="f8",
-    hold_after_s="f8",
+    catch_share="f8",
+    catch_s="f8",
+    catch_seed="i8",
     limits=LIMITS,
     timed="?",
     needs_pulser="?",
@@ -97,6 +100,16 @@ CONTROL = record(
     task_bits="i8",
 )
 LOOPBACK = record(line_bit="i8", row="i8", threshold="f8")
+# In input samples.
+ARTEFACT = record(
+    hold="i8",  # 0 turns every hold off
+    placed_hold="i8",  # after a spike or an echo
+    jitter="i8",
+    early="i8",  # a pulse is looked for this long before it is expected
+    late="i8",
+    least_spike="f8",
+    subtract="?",
+)
 PARAMETERS = record(
     arm_on_start="?",
     wiring_serial="i8",  # changes when the baseline no longer describes the input
@@ -108,6 +121,7 @@ PARAMETERS = record(
     screen=SCREEN,
     control=CONTROL,
     loopback=LOOPBACK,
+    artefact=ARTEFACT,
     tracking=TRACKING,
     stimulation=STIMULATION,
     design_serial="i8",  # changes with the filters, whose state is then no use
@@ -125,6 +139,7 @@ HEADER = record(
     parameter_version="i8",  # odd while it writes
     commands_written="i8",
     events_read="i8",
+    responses_written="i8",
     disarms="i8",  # a plan made before the latest is void at once
     pulser_wanted="i8",  # the serial of the pulser that may run
     # the pulser
@@ -150,9 +165,11 @@ FRAME = record(
     sample="i8",
     epoch="i4",
     fault="i2",
-    bursting="i2",
+    bursting="i1",
+    stimulable="?",  # calibrated and armed, so `signals` holds the burst channels as they came
     probe="f4",  # the input at `sample`, untouched
     raw="f4",
+    response="f4",  # the part of `raw` that is put down to pulses
     clean="f4",
     estimate="c8",
     level="f4",  # of the first burst channel and band
@@ -173,6 +190,8 @@ PLAN = record(
     deadlines_s=("f8", DEADLINES),
 )
 DELIVERY = record(number="i8", outcome="i8", late_s="f8")
+# There are two, written in turn, so the kernel never reads the one that is being written.
+RESPONSE = record(acquisition="i8", wiring_serial="i8", splines="i8", spacing="f8")
 
 # ---- Private to the node.
 
@@ -248,6 +267,28 @@ STIMULATOR = record(
     channel_phase_deg="f8",
     warned="?",
 )
+LANDING = record(
+    number="i8",  # 0 for a pulse that only the loopback knows of
+    expected="i8",
+    sample="i8",
+    witness="i8",
+    counts="?",  # it is taken to have landed
+    spiked="?",
+    dropped="?",
+)
+LANDING_STATE = record(
+    written="i8",
+    closed="i8",  # those before this will not move
+    deliveries_read="i8",
+    witnessed_share="f8",
+    usual_step="f8",
+    last_input="f8",
+    spike_end="i8",
+    ring=(LANDING, LANDINGS),
+)
+SUBTRACTION = record(
+    slot="i8", splines="i8", spacing="f8", heights=("f8", (CHUNK_FRAMES, MAX_SPLINES))
+)
 # Zeroed at each start of acquisition.
 RUN = record(
     block_start="i8",
@@ -262,6 +303,8 @@ RUN = record(
     tracker=TRACKER,
     bursts=BURST_STATE,
     stimulator=STIMULATOR,
+    landings=LANDING_STATE,
+    subtraction=SUBTRACTION,
 )
 NODE = record(
     channels="i8",
@@ -296,9 +339,11 @@ class Memory(NamedTuple):
     header: Array
     events: Array
     frames: Array
-    signals: Array  # the burst channels beside `frames`, while there is no calibration
+    signals: Array  # the burst channels beside `frames`: clean for a baseline, or as they came
     levels: Array
     level_samples: Array
     commands: Array
     plan: Array
     deliveries: Array
+    responses: Array
+    response_weights: Array  # (responses, tiles, splines, lanes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Array, Record
+from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import chunk_stop, decimate, screen
 from oscilltrack.kernels.guard import standing_verdict
 from phaseloop.node.kernels import entry_kernel, kernel, timed
@@ -14,17 +14,13 @@ from phaseloop.node.kernels.codes import Event, Reason, Trigger
 from phaseloop.node.kernels.control import take_control
 from phaseloop.node.kernels.exchange import emit, fence
 from phaseloop.node.kernels.faults import node_fault, stimulation_fault
+from phaseloop.node.kernels.landings import input_at, place_pulses
 from phaseloop.node.kernels.lines import set_lines
 from phaseloop.node.kernels.loopback import listen
 from phaseloop.node.kernels.records import FIRST_AUX_LANE, Memory
+from phaseloop.node.kernels.subtraction import predict_response, take_response, weigh_splines
 from phaseloop.node.kernels.timing import note_arrival
 from phaseloop.node.kernels.tracking import track, write_channels
-
-
-@kernel
-def _input_at(wiring: Record, data: Array, column: int) -> float:
-    reference = wiring.reference[0]
-    return data[wiring.channel[0], column] - (data[reference, column] if reference >= 0 else 0.0)
 
 
 @kernel
@@ -35,12 +31,16 @@ def _analyse(memory: Memory, data: Array) -> None:
     decimator, followed = run.decimator, memory.tiles[0]
     written, start = header.frames_written, np.int64(0)
     calibrated = parameters.calibrated_epoch == header.epoch
+    stimulable = calibrated and run.stimulator.guard.armed and parameters.artefact.subtract
+    take_response(memory)
     while start < data.shape[1]:
         stop = chunk_stop(decimator, start, data.shape[1])
         sample = decimator.samples - decimator.samples % decimator.factor - 1
         count = decimate(decimator, memory.tiles, data, start, stop)
         for frame in range(count):
             sample += decimator.factor
+            weigh_splines(run, frame, sample)
+            predict_response(memory, np.int64(0), frame)
             screen(parameters.screen, followed, frame, decimator.frame_held[frame] != 0)
             write_channels(run, tracking, data, sample, node.rate_hz)
             track(run.tracker, tracking, followed, sample)
@@ -48,7 +48,8 @@ def _analyse(memory: Memory, data: Array) -> None:
             out = memory.frames[(written + frame) % memory.frames.size]
             out.sample, out.epoch, out.fault = sample, header.epoch, followed.fault[0]
             out.raw, out.clean = followed.frames[frame, 0], followed.clean[0]
-            out.probe = _input_at(followed.wiring, data, sample - run.block_start)
+            out.response, out.stimulable = followed.response[0], stimulable
+            out.probe = input_at(followed.wiring, data, sample - run.block_start)
             out.estimate, out.veto = run.tracker.present, run.bursts.veto_level
             for lane in range(FIRST_AUX_LANE, followed.wiring.used):
                 out.aux[lane - FIRST_AUX_LANE] = followed.frames[frame, lane]
@@ -107,6 +108,7 @@ def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
             end_burst(memory, run.block_start, run.bursts.active)
     else:
         listen(memory, data)
+        place_pulses(memory, data)
         _analyse(memory, data)
         fault = node_fault(memory)
         if not fault and (run.bursts.active or run.bursts.brief):

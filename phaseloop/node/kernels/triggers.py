@@ -36,14 +36,20 @@ def follows_phase(wanted: Record) -> bool:
 
 
 @kernel
-def target_deg(wanted: Record, cursor: Record) -> float:
-    """Under the random-phase control, a hash of the seed and the number of passings so far."""
-    if not wanted.random_seed:
-        return wanted.target_deg
-    bits = np.uint64(wanted.random_seed) * _MIX + np.uint64(cursor.phase.passings) * _GOLDEN
+def random_share(seed: int, count: int) -> float:
+    """A hash from 0 to under 1, so that a plan that is made again comes out the same."""
+    bits = np.uint64(seed) * _MIX + np.uint64(count) * _GOLDEN
     for _ in range(2):
         bits = (bits ^ bits >> _HALF) * _MIX
-    return int(bits >> _HALF) * 360 / 2**32
+    return int(bits >> _HALF) / 2**32
+
+
+@kernel
+def target_deg(wanted: Record, cursor: Record) -> float:
+    """Under the random-phase control, a new one for each passing."""
+    if not wanted.random_seed:
+        return wanted.target_deg
+    return 360 * random_share(wanted.random_seed, cursor.phase.passings)
 
 
 @kernel

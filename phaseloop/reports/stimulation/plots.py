@@ -74,6 +74,7 @@ def averages(subject: Subject) -> Figure:
         if len(own):
             shares = own["pulses"].to_numpy()[:, None] / own["pulses"].sum()
             error = np.sqrt(((shares * np.stack(own["error"])) ** 2).sum(0))
+            axes.plot(1000 * LAGS_S, (shares * np.stack(own["raw_mean"])).sum(0), color=GREY, lw=1)
             draw_mean(axes, 1000 * LAGS_S, (shares * np.stack(own["mean"])).sum(0), error, BLUE)
         axes.axvline(0, color=ORANGE, lw=1)
     figure.supxlabel("From the pulse (ms)", fontsize=10)
@@ -81,14 +82,31 @@ def averages(subject: Subject) -> Figure:
     return figure
 
 
+def responses(subject: Subject) -> Figure:
+    figure = new_figure(6, 2.6)
+    axes = figure.subplots()
+    axes.axhline(0, color=GREY, lw=0.8)
+    for own in subject.recordings:
+        for _, lags_s, values in own.responses:
+            after = lags_s > own.bridged_s
+            axes.plot(1000 * lags_s[after], values[after], color=ORANGE)
+    axes.set(xlabel="From the pulse (ms)", ylabel="µV")
+    return figure
+
+
 def spectra(subject: Subject) -> Figure:
     figure, panels = _grid(_panels(subject), 1.8, sharex=True, sharey=True)
     shown = max(60, 2.5 * subject.band.center_hz) >= SPECTRUM_HZ
+    curves: list[tuple[str, Any, dict[str, Any]]] = [
+        ("off", subject.spectra[:, 1], {"color": GREY}),
+        ("on", subject.spectra[:, 0], {"color": BLUE}),
+        ("on, raw", subject.raw_spectra[:, 0], {"color": ORANGE, "lw": 0.8}),
+    ]
     for axes, row in panels:
-        own = np.ma.masked_invalid(subject.spectra[_of(subject.epochs, row).to_numpy()])
-        for state, colour, label in ((1, GREY, "off"), (0, BLUE, "on")) if len(own) else ():
-            density = own[:, state, shown].mean(0)
-            axes.plot(SPECTRUM_HZ[shown], 10 * np.ma.log10(density), color=colour, label=label)
+        epochs = _of(subject.epochs, row).to_numpy()
+        for label, own, style in curves if epochs.any() else ():
+            density = np.ma.masked_invalid(own[epochs][:, shown]).mean(0)
+            axes.plot(SPECTRUM_HZ[shown], 10 * np.ma.log10(density), label=label, **style)
         axes.axvspan(*subject.band.edges_hz, color=ORANGE, alpha=0.12, lw=0)
     if panels[0][0].lines:
         panels[0][0].legend(frameon=False)
@@ -124,13 +142,16 @@ def changes(subject: Subject) -> Figure:
                 db, reach = own[f"{side}_db"], own[f"{side}_high_db"] - own[f"{side}_db"]
                 style = {"color": colour, "label": condition, "lw": 1, "ms": 5}
                 axes.errorbar(own["target_deg"] + 6 * shift, db, reach, fmt=marker, **style)
+        raw = subject.tested().dropna(subset="target_deg")
+        style = {"color": BLUE, "label": "closed loop, raw", "mfc": "none", "ms": 5}
+        axes.plot(raw["target_deg"] - 6, raw[f"raw_{side}_db"], "o", **style)
         if (fit := subject.modulation(side)) and fit.p_value < ALPHA:
             wave = np.cos(np.radians(circle_deg - fit.amplifying_deg))
             axes.plot(circle_deg, fit.mean_db + fit.depth_db * wave, color=BLUE, lw=1, alpha=0.6)
     figure.legend(
         *panels["band"].get_legend_handles_labels(),
         loc="outside lower center",
-        ncols=3,
+        ncols=4,
         frameon=False,
     )
     return figure

@@ -12,8 +12,9 @@ from phaseloop.analysis import ALPHA
 from phaseloop.analysis.cohort import cohort_tests, condition_table
 from phaseloop.analysis.stimulation import SPECTRUM_HZ
 from phaseloop.analysis.subject import Subject, accuracy
+from phaseloop.helper.noise_floor import marks
 from phaseloop.reports.bundle import Bundle, p_words
-from phaseloop.reports.stimulation import plots, verdict
+from phaseloop.reports.stimulation import effects, plots, verdict
 
 _CONDITION = {"Condition": "{condition}", "Target": "{target_deg:.0f}°"}
 _ACCURACY = {
@@ -33,6 +34,8 @@ _POWER = {
     "p": "{band_p:.2g}",
     "Below (dB)": "{below_db:+.1f}",
     "Above (dB)": "{above_db:+.1f}",
+    "Band, raw (dB)": "{raw_band_db:+.1f}",
+    "Raw 95% CI": "{raw_band_low_db:+.1f} to {raw_band_high_db:+.1f}",
 }
 _STEADINESS = {"CV2": "{cv2:.2f}", "Temporal variation index (1/s)": "{tvi:.1f}"}
 _TESTS = {"Test": "{test}", "Of": "{of}", "Subjects": "{subjects}"}
@@ -44,13 +47,25 @@ def _spectra_table(subject: Subject) -> pd.DataFrame:
     states = pd.DataFrame({"state": ["on", "off"]})
     table = subject.epochs[["recording", "epoch", "condition", "target_deg"]].merge(states, "cross")
     table = table.merge(pd.DataFrame({"hz": SPECTRUM_HZ}), "cross")
-    return table.assign(density=subject.spectra.ravel()).dropna(subset="density")
+    table = table.assign(density=subject.spectra.ravel(), raw_density=subject.raw_spectra.ravel())
+    return table.dropna(subset="density")
+
+
+def _response_table(subject: Subject) -> pd.DataFrame:
+    tables = [
+        pd.DataFrame({"recording": own.name, "from_s": from_s, "lag_ms": 1000 * lags_s, "uv": uv})
+        for own in subject.recordings
+        for from_s, lags_s, uv in own.responses
+    ]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
 def _attach_tables(bundle: Bundle, subjects: Sequence[Subject]) -> None:
     bundle.attach_table("conditions", condition_table(subjects))
     for name, table_of in (
         ("pulses", lambda own: own.pulses),
+        ("catches", lambda own: own.catches),
+        ("response", _response_table),
         ("epochs", lambda own: own.epochs),
         ("spectra", _spectra_table),
         ("playback", lambda own: own.playback),
@@ -67,14 +82,36 @@ def _attach_tables(bundle: Bundle, subjects: Sequence[Subject]) -> None:
 
 
 def _findings(subject: Subject) -> dict[str, object]:
-    fit = subject.modulation()
+    fit = effects.lasting_modulation(subject) or subject.modulation()
+    raw = subject.modulation(reading="raw_")
     return {
         "subject": subject.name,
         "pulses": len(subject.pulses),
         "accuracy": accuracy(subject.delivered),
-        "effect": verdict.effect(subject)[0],
+        "noise_error_deg": subject.noise_error_deg,
+        **verdict.other_readings(subject),
+        "catch_accuracy": accuracy(subject.catches),
+        "rhythm": subject.has_rhythm,
+        "effect": effects.effect(subject)[0],
         "modulation": fit and asdict(fit),
+        "rings_on": subject.ringing.found,
+        "raw_modulation": raw and asdict(raw),
     }
+
+
+def _response(bundle: Bundle, subject: Subject) -> None:
+    bundle.heading("What each pulse left in the signal")
+    bridged_ms = 1000 * max(own.bridged_s for own in subject.recordings)
+    words = (
+        f"Each spike was bridged for {bridged_ms:.1f} ms. The response that follows it was fitted "
+        "and removed before phase and power were measured."
+    )
+    if others := verdict.other_readings(subject):
+        words += f" Left in, it would make the landing error read {others['raw_error_deg']:.0f}°."
+        if others["loop_error_deg"] != others["raw_error_deg"]:
+            words += f" On the signal as the loop saw it, that is {others['loop_error_deg']:.0f}°."
+    bundle.paragraph(words)
+    bundle.chart("response", plots.responses(subject), "The response that was removed.")
 
 
 def _figures(bundle: Bundle, subject: Subject) -> None:
@@ -83,11 +120,17 @@ def _figures(bundle: Bundle, subject: Subject) -> None:
     caption = "Landing phase, with the target in orange: 0° is the peak, 180° the trough."
     bundle.chart("landings", plots.landings(subject), caption)
     bundle.show_table(conditions, _CONDITION | _ACCURACY)
-    caption = "Pulse-triggered average ± SEM, with the artefacts interpolated."
+    if any(own.responses for own in subject.recordings):
+        _response(bundle, subject)
+    caption = "Pulse-triggered average: raw in grey, and ± SEM without the response in blue."
     bundle.chart("averages", plots.averages(subject), caption)
     bundle.heading("What they did to the rhythm")
     if conditions.dropna(subset=["target_deg", "band_p"])["target_deg"].nunique() > 1:
-        bundle.chart("changes", plots.changes(subject), f"{_CHANGES}, with 95% confidence.")
+        bundle.chart(
+            "changes",
+            plots.changes(subject),
+            f"{_CHANGES}, with 95% confidence. Only the open circles are raw.",
+        )
     bundle.chart("spectra", plots.spectra(subject), "Welch spectra of on- and off-epochs.")
     if not subject.has_protocol:
         note = "Without a protocol, off is the time before the first pulse, and nothing is tested."
@@ -101,9 +144,9 @@ def _figures(bundle: Bundle, subject: Subject) -> None:
 def subject_report(subject: Subject) -> Bundle:
     bundle = Bundle(f"Stimulation: {subject.name}", "stimulation")
     bundle.findings["subjects"] = [_findings(subject)]
-    bundle.conclude(verdict.locking(subject))
+    bundle.conclude(" ".join([verdict.locking(subject), *verdict.catches(subject)]))
     if len(subject.pulses):
-        for sentence in (verdict.effect(subject)[1], *verdict.playback(subject)):
+        for sentence in (effects.effect(subject)[1], *effects.playback(subject)):
             bundle.conclude(sentence)
         bundle.paragraph(verdict.timing(subject))
     for warning in verdict.warnings(subject):
@@ -133,14 +176,15 @@ def cohort_report(subjects: Sequence[Subject]) -> Bundle:
     found = bundle.findings["subjects"] = [_findings(own) for own in subjects]
     errors = [accuracy(own.delivered).get("error_deg", np.nan) for own in subjects]
     if np.isfinite(errors).any():
+        noise_deg = np.nanmin([np.inf, *(own.noise_error_deg for own in subjects)])
         bundle.conclude(
             f"Pulses landed {np.nanmin(errors):.0f}° to {np.nanmax(errors):.0f}° from their "
-            "target on average, by subject (chance is 90°)."
+            f"target on average, by subject. {marks(noise_deg)}"
         )
     dependent = sum(own["effect"] == "phase-dependent" for own in found)
     bundle.conclude(
-        f"{dependent} of {len(subjects)} subjects show an effect that depends on phase. "
-        + _across(tests)
+        f"{dependent} of {len(subjects)} subjects show an effect that depends on phase, "
+        "with the pulses' response removed. " + _across(tests)
     )
     for subject in subjects:
         for warning in verdict.warnings(subject):
@@ -155,7 +199,12 @@ def cohort_report(subjects: Sequence[Subject]) -> Bundle:
         bundle.attach_table("tests", tests)
     for subject in subjects:
         bundle.heading(subject.name)
-        sentences = verdict.locking(subject), verdict.effect(subject)[1], *verdict.playback(subject)
+        sentences = (
+            verdict.locking(subject),
+            *verdict.catches(subject),
+            effects.effect(subject)[1],
+            *effects.playback(subject),
+        )
         bundle.paragraph(" ".join(sentences))
     _attach_tables(bundle, subjects)
     return bundle

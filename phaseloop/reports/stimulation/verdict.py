@@ -1,32 +1,24 @@
-"""Whether the experiment worked, in words."""
+"""Whether the pulses landed where they should, in words, and what casts doubt on that."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from oscilltrack import wrap_deg
 from phaseloop.analysis import ALPHA
 from phaseloop.analysis.subject import Subject, accuracy
-from phaseloop.reports.bundle import p_words
+from phaseloop.helper.noise_floor import beats_noise, marks
 
 _LEAST_LOCKING, _MOST_BIAS_DEG, _MOST_ERROR_DEG = 0.2, 20, 45
 _FEWEST_PULSES = 10
 _SOURCES = {
     "loopback": "measured by the loopback",
+    "spike": "measured by their artefact",
     "journal": "taken from the journal, which trusts output.latency_ms",
     "ttl": "taken from the TTL line",
 }
-
-
-def _size(row: Any, prefix: str = "band_") -> str:
-    db, low, high = (row[f"{prefix}{name}"] for name in ("db", "low_db", "high_db"))
-    return f"{db:+.1f} dB (95% CI {low:+.1f} to {high:+.1f})"
-
-
-def _at(row: Any) -> str:
-    return f" at {row['target_deg']:.0f}°" if np.isfinite(row["target_deg"]) else ""
 
 
 def locking(subject: Subject) -> str:
@@ -45,58 +37,55 @@ def locking(subject: Subject) -> str:
         where = f"locked to {subject.band}, round {found['mean_deg']:.0f}°"
         return f"{count} without a target were {where if locked else 'not locked to the rhythm'}."
     figures = (
-        f"{count} landed {found['error_deg']:.0f}° from their target on average (chance is 90°), "
-        f"{found['within_45']:.0%} within ±45°."
+        f"{count} landed {found['error_deg']:.0f}° from their target on average, "
+        f"{found['within_45']:.0%} within ±45°. {marks(subject.noise_error_deg)}"
     )
     if not locked:
         return f"Phase locking failed: {figures} Check the channel and the band."
+    if not subject.has_rhythm:
+        return (
+            f"The {noun} followed filtered noise: at rest there is no rhythm in {subject.band}. "
+            f"{figures} Check the channel and the band."
+        )
     if abs(bias_deg := found["bias_deg"]) > _MOST_BIAS_DEG:
         bias_ms = abs(bias_deg) / 360 / subject.band.center_hz * 1000
         return (
             f"The {noun} followed the rhythm, but {abs(bias_deg):.0f}° ({bias_ms:.1f} ms) "
             f"{'late' if bias_deg > 0 else 'early'}: {figures} Check the latency."
         )
+    scored = pulses.dropna(subset="error_deg")
+    errors_deg, times_s = scored[["error_deg", "time_s"]].to_numpy().T
+    if not beats_noise(errors_deg, times_s, subject.noise_error_deg):
+        return f"Phase locking was not clearly better than on noise: {figures}"
     result = "worked" if found["error_deg"] <= _MOST_ERROR_DEG else "was loose"
     return f"Phase locking {result}: {figures}"
 
 
-def effect(subject: Subject) -> tuple[str, str]:
-    """ "phase-dependent", "change", "none" or "untested", and the sentence."""
-    table, power = subject.conditions, f"power at {subject.band.center_hz:g} Hz"
-    tested = table[table["condition"].ne("triggers only") & table["band_p"].notna()]
-    if not len(tested):
-        return "untested", (
-            f"The effect on {power} cannot be tested: that takes two or more on- and off-epochs "
-            "of a second or more. Use a protocol, or name the epochs' TTL line with --epoch-line."
+def catches(subject: Subject) -> Iterator[str]:
+    if not len(subject.catches):
+        return
+    found = accuracy(subject.catches)
+    if found.get("scored", 0) < _FEWEST_PULSES:
+        yield f"Too few of the {len(subject.catches)} catch triggers were clear of pulses to score."
+        return
+    where = f"round {found['mean_deg']:.0f}°"
+    if "error_deg" in found:
+        where = (
+            f"{found['error_deg']:.0f}° from their target, with a bias of {found['bias_deg']:+.0f}°"
         )
-    fit = subject.modulation()
-    if fit and fit.p_value < ALPHA:
-        most, least = (row for _, row in subject.extremes.iterrows())
-        return "phase-dependent", (
-            f"The effect on {power} depends on phase ({p_words(fit.p_value)}): it is highest"
-            f"{_at(most)}, {_size(most)}, and lowest{_at(least)}, {_size(least)}. A cosine puts "
-            f"the most amplifying phase at {fit.amplifying_deg:.0f}° and the most suppressing at "
-            f"{fit.suppressing_deg:.0f}°, each ±{fit.reach_deg:.0f}°."
-        )
-    no_phase = f" No dependence on phase was found ({p_words(fit.p_value)})." if fit else ""
-    changed = tested[tested["band_p"] * len(tested) < ALPHA]
-    if len(changed):
-        sizes = (f"{row['condition']}{_at(row)}, {_size(row)}" for _, row in changed.iterrows())
-        return "change", f"Stimulation changed {power}: {'; '.join(sizes)}.{no_phase}"
-    return "none", (
-        f"No effect on {power} was found. The data allow changes from "
-        f"{tested['band_low_db'].min():+.1f} to {tested['band_high_db'].max():+.1f} dB.{no_phase}"
-    )
+    yield f"{found['scored']} catch triggers, which no artefact touches, would have landed {where}."
 
 
-def playback(subject: Subject) -> Iterator[str]:
-    for _, row in subject.playback.iterrows():
-        differs = row["p"] * len(subject.playback) < ALPHA
-        yield (
-            f"Closed loop{_at(row)} {'differed' if differs else 'did not clearly differ'} from "
-            f"playback of the same train: {row['closed_loop_db']:+.1f} against "
-            f"{row['playback_db']:+.1f} dB ({p_words(row['p'])})."
+def other_readings(subject: Subject) -> dict[str, float]:
+    """The landing error with the response left in, and with the loop's own estimate removed."""
+    pulses = subject.delivered.dropna(subset="error_deg")
+    return {
+        f"{name}_error_deg": float(
+            np.abs(wrap_deg(pulses[f"{name}_landed_deg"] - pulses["target_deg"])).mean()
         )
+        for name in ("raw", "loop")
+        if len(pulses)
+    }
 
 
 def timing(subject: Subject) -> str:
@@ -115,8 +104,15 @@ def warnings(subject: Subject) -> Iterator[str]:
         yield from (named + note for note in own.notes)
         if (own.band, own.channel) != (subject.band, subject.recordings[0].channel):
             yield f"{named}Its band or channel differs from the first's, yet it is pooled."
-        if own.spectrum and len(own.pulses) and not own.spectrum.peak(*own.band.edges_hz):
+        if own.spectrum and len(own.pulses) and not own.has_rhythm:
             yield f"{named}{own.channel} has no peak in {own.band}, so its phase means little."
+        if changes_s := [f"{from_s:.0f}" for from_s, *_ in own.responses[1:]]:
+            yield f"{named}The pulses' response changed at {', '.join(changes_s)} s."
+    if pauses := subject.count_events("fault_self_driven"):
+        yield (
+            f"Pulses were paused {pauses} times because the loop may have been following its own "
+            "echo. events.tsv has the times, as fault_self_driven."
+        )
     if missing := subject.count_events("missing_pulse"):
         yield f"{missing} pulses never came back on the loopback, and are not scored."
     if dropped := subject.count_events("dropped_pulse"):

@@ -182,6 +182,7 @@ def test_the_hold_keeps_artefacts_from_stopping_the_loop():
             **QUICK,
             "output.clock": "host",
             "output.hold_ms": hold_ms,
+            "output.subtract_response": False,
             "input.artefact_sd": 4.5,
         }
         rig = simulated_rig(load_settings(None, {**changes, "calibration.seconds": 10}))

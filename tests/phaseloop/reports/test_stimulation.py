@@ -55,7 +55,7 @@ def test_closed_loop_beats_playback_of_its_own_train(report, tmp_path):
     rig.engine.supervisor.arm()
     rig.run(75)
     assert "differed from playback" in report(rig.save())["verdict"][-1]
-    assert pd.read_csv(report.out / "playback.csv")["db"][0] < -2
+    assert pd.read_csv(report.out / "playback.csv")["raw_db"][0] < -2
 
 
 def test_a_wrong_latency_is_told_on_the_first_screen(report, tmp_path):

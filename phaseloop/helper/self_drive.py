@@ -1,0 +1,98 @@
+"""Notices a loop that is driven by its own pulses.
+
+From the signal alone that looks like a brain whose rhythm has grown. So pulses are paused: a real
+rhythm goes on, and an echo dies away.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from oscilltrack import cv2
+from oscilltrack.kernels.compiled import Array
+from phaseloop.node.setup import Setup
+
+VERDICT = (
+    "Disarmed: the loop was driven by its own pulses; what it followed died away each time they "
+    "paused. Lower the current, follow a channel further from the stimulator, and keep "
+    "output.subtract_response on. If the growth is real, raise stimulation.self_drive_factor."
+)
+_WATCH_S, _DYING_S, _LISTENING_S, _RELAPSE_S, _TRUST_S = 3.0, 0.5, 1.0, 6.0, 300.0
+_LOOK_EVERY_S = 0.25
+_STRIKES = 3
+_COLLAPSE = 0.5
+_LEAST_PULSES, _LEAST_CYCLES, _ENDLESS_BURST, _CLOCKWORK_CV2 = 8, 0.3, 0.95, 0.2
+
+
+class SelfDriveWatch:
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.paused = False
+        self._pulses_s: deque[float] = deque(maxlen=2048)
+        self._frames: deque[Array] = deque()
+        self._since_s = self._looked_s = self._trusted_until_s = -math.inf
+        self._suspect = self._trusted = 0.0
+        self._strikes = 0
+
+    def pulsed(self, time_s: float) -> None:
+        self._pulses_s.append(time_s)
+
+    def take(self, frames: Array) -> None:
+        if self._pulses_s:
+            self._frames.append(frames)
+
+    def check(self, now_s: float, setup: Setup, usual_amplitude: float) -> bool:
+        """False when stimulation must stop. `usual_amplitude` is the baseline's median."""
+        if not self._frames or now_s < self._looked_s + _LOOK_EVERY_S:
+            return True
+        self._looked_s = now_s
+        oldest = (now_s - _WATCH_S) * setup.rate_hz
+        while len(self._frames) > 1 and self._frames[0]["sample"][-1] < oldest:
+            self._frames.popleft()
+        if self.paused and now_s >= self._since_s + _DYING_S + _LISTENING_S:
+            self._judge(now_s, setup)
+        elif not self.paused and now_s >= self._since_s + _WATCH_S:
+            self._strikes *= now_s < self._since_s + _RELAPSE_S
+            self._watch(now_s, setup, usual_amplitude)
+        self.paused |= self._strikes >= _STRIKES  # until the disarm has taken effect
+        return self._strikes < _STRIKES
+
+    def _activity(self, setup: Setup, seconds: float) -> Array:
+        """What the trigger follows, at each of the latest frames."""
+        if setup.trigger.startswith("burst"):
+            activity = np.concatenate([own["bursting"] for own in self._frames])
+        else:
+            activity = np.abs(np.concatenate([own["estimate"] for own in self._frames]))
+        return activity[-setup.conditioning.frames_in(seconds) :]
+
+    def _watch(self, now_s: float, setup: Setup, usual_amplitude: float) -> None:
+        factor = setup.settings.stimulation.self_drive_factor
+        pulses_s = [time_s for time_s in self._pulses_s if time_s > now_s - _WATCH_S]
+        if len(pulses_s) < _LEAST_PULSES or not factor or setup.trigger == "ttl":
+            return
+        activity = self._activity(setup, _WATCH_S)
+        if activity.size < setup.conditioning.frames_in(_WATCH_S - _LOOK_EVERY_S):
+            return
+        if setup.trigger == "burst_train":
+            suspect = activity.mean() > _ENDLESS_BURST
+        elif setup.trigger == "burst_onset":
+            suspect = cv2(pulses_s) < _CLOCKWORK_CV2
+        else:
+            dense = len(pulses_s) > _LEAST_CYCLES * setup.settings.phase.center_hz * _WATCH_S
+            suspect = dense and np.percentile(activity, 25) > factor * usual_amplitude
+        trusted = self._trusted if now_s < self._trusted_until_s else 0.0
+        if suspect and _COLLAPSE * activity.mean() > trusted:
+            self.paused, self._since_s, self._suspect = True, now_s, float(activity.mean())
+
+    def _judge(self, now_s: float, setup: Setup) -> None:
+        alone = float(self._activity(setup, _LISTENING_S).mean())
+        self.paused, self._since_s = False, now_s
+        if alone < _COLLAPSE * self._suspect:
+            self._strikes += 1
+        else:
+            self._strikes, self._trusted, self._trusted_until_s = 0, alone, now_s + _TRUST_S

@@ -1,0 +1,15 @@
+"""Fits run beside the helper's loop; in replay they run on the spot, which is deterministic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import Any
+
+
+def submit(executor: Executor | None, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    if executor:
+        return executor.submit(work, *arguments)
+    done: Future[Any] = Future()
+    done.set_result(work(*arguments))
+    return done

@@ -1,0 +1,33 @@
+"""What each pulse adds to the signal, as the loop has learnt it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from phaseloop.bridge.messages import Message
+from phaseloop.windows import theme
+from phaseloop.windows.cards import new_card, new_plot
+
+_CAPTIONS = {
+    "waiting": "Learnt from the first pulses",
+    "learning": "Still learning: {pulses} pulses so far",
+    "subtracting": "Subtracted; learnt from {pulses} pulses",
+    "none": "None found in {pulses} pulses",
+    "off": "NOT subtracted: phases may mislead",
+}
+
+
+class ResponseView:
+    def __init__(self) -> None:
+        self._plot, self.caption = new_plot("µV", "ms"), theme.label()
+        self.curve = self._plot.plot(pen=theme.ORANGE)
+        self._plot.setXRange(0, 150, padding=0)
+        self.card = new_card("The response to a pulse", self._plot, self.caption)
+
+    def show_response(self, response: Message | None) -> None:
+        """None comes from the helper of an earlier release."""
+        response = response or {"state": "off", "values": []}
+        lags_ms = np.arange(len(response["values"])) * response.get("step_ms", 0)
+        self.curve.setData(lags_ms, response["values"])
+        self._plot.setXRange(0, lags_ms.max(initial=150), padding=0)
+        self.caption.setText(_CAPTIONS[response["state"]].format_map(response))

@@ -1,0 +1,111 @@
+"""The loop with a stimulator attached, scored on the signal that no pulse touched."""
+
+import numpy as np
+import pytest
+
+from phaseloop.outcome import Outcome
+from tests.support.signals import miss_deg, offline, rhythm
+from tests.support.stimulators import BOARD, PlayedBrain, closed_loop, evoked, real_case, tail
+
+RATE = 10_000
+SHORT = {"calibration.seconds": 15}
+
+
+def run(x, response=(), changes=SHORT, own_rate=1000, scatter_ms=0.0, **timing):
+    brain = PlayedBrain(x, own_rate, response, RATE, scatter_ms)
+    rig = closed_loop(brain, changes, **timing)
+    rig.run(brain.seconds)
+    return rig
+
+
+def truth(rig, x, from_s, own_rate=1000):
+    """The mean error, and the number of pulses."""
+    band, times_s = rig.engine.setup.settings.phase, np.array(rig.brain.landings_s)
+    times_s = times_s[(times_s > from_s) & (times_s < x.size / own_rate - 1)]
+    analytic = offline(x, own_rate, band.center_hz, band.half_width_hz)
+    phases = np.angle(np.interp(times_s * own_rate, np.arange(x.size), analytic), deg=True)
+    return np.abs(miss_deg(phases, 0)).mean(), times_s.size
+
+
+@pytest.mark.parametrize(
+    ("name", "response"),
+    [("m1", tail(20, 10, RATE)), ("m1", evoked(50, 2, RATE))],
+    ids=["tail", "evoked"],
+)
+def test_on_a_real_rhythm_a_response_costs_little(data, name, response):
+    x, rate, band = real_case(data, name)
+    (clean_deg, clean_count), (error_deg, count) = (
+        truth(run(x, own, band, rate), x, 36, rate) for own in ((), response)
+    )
+    assert error_deg < clean_deg + 2.5
+    assert count == pytest.approx(clean_count, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "timing"),
+    [
+        ({"output.mode": "timed"}, {}),
+        ({"phase.estimator": "oscilltrack"}, {}),
+        ({"phase.estimator": "zero_crossing"}, {}),
+        ({"stimulation.trigger": "rising_zero", "stimulation.delay_ms": 15}, {}),
+        ({}, {"scatter_ms": 3, **BOARD}),
+        ({"loopback.channel": 4}, BOARD),
+    ],
+    ids=["timed", "oscilltrack", "zero_crossing", "rising_zero", "jitter", "loopback"],
+)
+def test_every_way_of_firing_is_kept_from_its_echo(changes, timing):
+    x = rhythm(45)
+    (clean_deg, clean_count), (error_deg, count) = (
+        truth(run(x, own, SHORT | changes, **timing), x, 21) for own in ((), evoked(70, 2, RATE))
+    )
+    assert error_deg < clean_deg + 4
+    assert count == pytest.approx(clean_count, rel=0.2)
+
+
+def test_more_current_is_followed_within_ten_seconds():
+    x, low, high = rhythm(55), evoked(50, 1, RATE), evoked(50, 3, RATE)
+    rig = run(x, lambda time_s: high if time_s > 30 else low)
+    assert truth(rig, x, 40)[0] < truth(run(x), x, 40)[0] + 3
+    changed = [own["sample"] / RATE for own in rig.engine.of_type("response") if own["changed"]]
+    assert 30 < min(changed) <= max(changed) < 37
+
+
+def test_trains_whose_responses_overlap_do_not_prolong_their_burst():
+    changes = SHORT | {"stimulation.trigger": "burst_train", "stimulation.train_hz": 20}
+    changes |= {"stimulation.gate": "none", "output.mode": "timed"}
+    x = rhythm(55)
+    counts = [truth(run(x, own, changes), x, 30)[1] for own in ((), evoked(100, 1.5, RATE, 2))]
+    assert counts[1] == pytest.approx(counts[0], rel=0.25)
+
+
+def test_a_loop_that_runs_on_its_echo_is_stopped_with_a_reason():
+    rig = run(
+        rhythm(45),
+        evoked(70, 8, RATE),
+        SHORT | {"output.subtract_response": False, "input.artefact_sd": 50},
+    )
+    assert "self_driven" in {own["reason"] for own in rig.engine.of_type("fault")}
+    assert "driven by its own pulses" in rig.engine.of_type("warning")[-1]["message"]
+    assert max(rig.landings_s) < 41
+
+
+def test_a_rhythm_that_has_truly_grown_is_no_echo():
+    x = rhythm(45)
+    x[20_000:] *= 4
+    rig = run(x, evoked(50, 1, RATE), SHORT | {"input.artefact_sd": 50})
+    assert len(rig.engine.of_type("fault")) <= 2
+    assert max(rig.landings_s) > 44
+
+
+def test_a_run_is_scored_without_the_response():
+    x = rhythm(45)
+    rig = run(x, tail(5, 10, RATE))
+    scored_deg = Outcome(rig.engine, rig.landings_s).summary["error_deg"]
+    assert scored_deg == pytest.approx(truth(rig, x, 0)[0], abs=3)
+
+
+@pytest.mark.parametrize(("true_ms", "trim_ms"), [(9, 4), (1, -4), (22, 0)])
+def test_the_loopback_corrects_the_latency_within_bounds(true_ms, trim_ms):
+    rig = run(rhythm(24), (), SHORT | {"loopback.channel": 4}, latency_ms=true_ms)
+    assert 1000 * rig.engine.supervisor.conductor.loopback.trim_s == pytest.approx(trim_ms, abs=0.3)
+    assert ("cannot" in rig.engine.of_type("warning")[-1]["message"]) == (trim_ms == 0)
