@@ -1,27 +1,44 @@
 """How old the newest sample is, judged from when blocks arrive.
 
-A block's lag is its arrival time less the time its samples span. The smallest recent lag
-belongs to a block that came without waiting; what another block has on top is its age.
-The two clocks drift apart, so that floor is a sloping line.
+A block's lag is its arrival time less the time its samples span. The lowest lag, the floor,
+belongs to a block that came without waiting; what another block has on top is its age. The floor
+may rise only as fast as two crystals drift apart. Lags that leave it for good mean lost samples,
+a backlog or a slow source. Arrival times cannot tell these apart, so the clock is then `behind`.
 """
 
 from __future__ import annotations
 
+import math
+
 from oscilltrack.kernels.compiled import Array, Record, kernel, record
 
-_BUCKET_S = 0.5
-_BUCKETS = 40
-_FLOOR_BUCKETS = 4
-_SLOPE_SPAN = 6
-_MAX_DRIFT = 0.05
+_BUCKET_S, _BUCKETS, _SLOPE_SPAN = 0.5, 40, 6
+_CRYSTALS, _LEAK = 300e-6, 100e-6
+_BUCKETS_TO_JUDGE, _BUCKETS_TO_BE_SURE = 9, 13
+_NEAR_S = 0.003
+_AWAY_S, _AWAY_BLOCKS = 0.2, 5
+_FILE_PATIENCE_S = 1.0
+_WAIT_UP, _WAIT_DOWN = 0.25, 0.08
 
+# The blocks since the last one that was near the floor.
+_ABSENCE = record(since_s="f8", blocks="i8", total_s="f8", least_s="f8", most_s="f8")
 CLOCK = record(
+    behind="?",
+    blocks="i8",
+    first_sample_s="f8",
+    now_s="f8",
+    floor_s="f8",
+    usual_wait_s="f8",  # how far from the floor blocks get and still return
+    absence=_ABSENCE,
+    least_lost_s="f8",
+    most_lost_s="f8",
+    size="i8",  # of every block so far; 0 if they differ, or the source keeps real time
     buckets="i8",
     bucket_start_s="f8",
     best_time_s=("f8", _BUCKETS),
     best_lag_s=("f8", _BUCKETS),
     slopes=("f8", _BUCKETS),
-    drift="f8",
+    slope="f8",
 )
 
 
@@ -37,40 +54,95 @@ def _median(values: Array) -> float:
 
 
 @kernel
-def _estimate_drift(clock: Record) -> None:
-    """The median slope between best blocks, which a stall does not move."""
-    known = min(clock.buckets, _BUCKETS)
-    span = min(_SLOPE_SPAN, known // 3)
-    if span == 0:
+def _follow_slope(clock: Record, now_s: float, lag_s: float) -> None:
+    """The median slope between each half second's best blocks, which a step does not move."""
+    slot = (clock.buckets - 1) % _BUCKETS
+    if clock.buckets and now_s - clock.bucket_start_s < _BUCKET_S:
+        if lag_s < clock.best_lag_s[slot]:
+            clock.best_time_s[slot], clock.best_lag_s[slot] = now_s, lag_s
         return
+    known = min(clock.buckets, _BUCKETS)
+    span = max(known // _SLOPE_SPAN, 1)
     for pair in range(known - span):
         late = (clock.buckets - 1 - pair) % _BUCKETS
         early = (late - span) % _BUCKETS
         rise_s = clock.best_lag_s[late] - clock.best_lag_s[early]
         clock.slopes[pair] = rise_s / max(clock.best_time_s[late] - clock.best_time_s[early], 1e-3)
-    clock.drift = min(max(_median(clock.slopes[: known - span]), -_MAX_DRIFT), _MAX_DRIFT)
+    if known >= _BUCKETS_TO_JUDGE:
+        clock.slope = _median(clock.slopes[: known - span])
+        if clock.slope <= _CRYSTALS:
+            clock.size = 0
+    slot = clock.buckets % _BUCKETS
+    clock.best_time_s[slot], clock.best_lag_s[slot] = now_s, lag_s
+    clock.buckets, clock.bucket_start_s = clock.buckets + 1, now_s
 
 
 @kernel
-def _excess_s(clock: Record, slot: int, now_s: float, lag_s: float) -> float:
-    return lag_s - clock.best_lag_s[slot] - clock.drift * (now_s - clock.best_time_s[slot])
+def _plays_a_file(clock: Record) -> bool:
+    """A File Reader rounds each block down to whole samples, so it is slow from the start."""
+    return clock.size > 0 and _CRYSTALS < clock.slope <= 1 / clock.size + _CRYSTALS
 
 
 @kernel
-def observe(clock: Record, now_s: float, sample_time_s: float) -> float:
-    """Note a block's arrival and return its age; negative if it came unexpectedly soon."""
+def _floor_slope(clock: Record) -> float:
+    if _plays_a_file(clock) or (clock.size and clock.buckets <= _BUCKETS_TO_JUDGE):
+        return 1 / clock.size + _CRYSTALS
+    drift = min(max(clock.slope, -_CRYSTALS), _CRYSTALS)
+    return drift if clock.behind else max(drift, 0.0) + _LEAK
+
+
+@kernel
+def _come_back(clock: Record, now_s: float, block_s: float) -> None:
+    away = clock.absence
+    longer_s = min(away.most_s, block_s + _NEAR_S) - clock.usual_wait_s
+    clock.usual_wait_s += longer_s * (_WAIT_UP if longer_s > 0 else _WAIT_DOWN)
+    away.since_s, away.blocks, away.total_s, away.least_s, away.most_s = now_s, 0, 0, math.inf, 0
+    clock.behind = False
+
+
+@kernel
+def _stay_away(clock: Record, now_s: float, age_s: float, block_s: float) -> None:
+    away = clock.absence
+    away.blocks, away.total_s = away.blocks + 1, away.total_s + age_s
+    away.least_s, away.most_s = min(away.least_s, age_s), max(away.most_s, age_s)
+    if away.blocks < _AWAY_BLOCKS or now_s - away.since_s < _AWAY_S:
+        return
+    # Packets and blocks of nearly one length slide past each other, so a usual wait can last.
+    clock.behind |= away.total_s / away.blocks > clock.usual_wait_s + _NEAR_S
+    lost = clock.least_lost_s - _NEAR_S <= away.least_s <= clock.most_lost_s + _NEAR_S
+    patient = now_s - away.since_s > _FILE_PATIENCE_S and clock.buckets > _BUCKETS_TO_BE_SURE
+    forgiven = patient and _plays_a_file(clock)
+    if forgiven or (lost and clock.most_lost_s > 0):
+        clock.floor_s += away.least_s
+        clock.least_lost_s = clock.most_lost_s = away.most_s = 0
+        _come_back(clock, now_s, block_s)
+
+
+@kernel
+def note_loss(clock: Record, least_s: float, most_s: float) -> None:
+    """Samples are known to be lost. A rise of that size is then no backlog."""
+    clock.least_lost_s += least_s
+    clock.most_lost_s += most_s
+
+
+@kernel
+def observe(clock: Record, now_s: float, sample_time_s: float, size: int = 0) -> float:
+    """Note the arrival of `size` samples, and return their age; negative if they came early."""
     lag_s = now_s - sample_time_s
-    age_s = 0.0
-    for back in range(min(clock.buckets, _FLOOR_BUCKETS)):
-        excess_s = _excess_s(clock, (clock.buckets - 1 - back) % _BUCKETS, now_s, lag_s)
-        age_s = max(age_s, excess_s) if back else excess_s
-    fresh_bucket = clock.buckets == 0 or now_s - clock.bucket_start_s >= _BUCKET_S
-    if fresh_bucket:
-        _estimate_drift(clock)
-        clock.buckets += 1
-        clock.bucket_start_s = now_s
-    slot = (clock.buckets - 1) % _BUCKETS
-    if fresh_bucket or _excess_s(clock, slot, now_s, lag_s) < 0:
-        clock.best_time_s[slot] = now_s
-        clock.best_lag_s[slot] = lag_s
+    if clock.blocks == 0:
+        clock.floor_s, clock.now_s, clock.first_sample_s = lag_s, now_s, sample_time_s
+        clock.size = size
+    if size != clock.size:
+        clock.size = 0
+    _follow_slope(clock, now_s, lag_s)
+    clock.floor_s += _floor_slope(clock) * (now_s - clock.now_s)
+    block_s = (sample_time_s - clock.first_sample_s) / max(clock.blocks, 1)
+    age_s = lag_s - clock.floor_s
+    clock.floor_s, clock.now_s, clock.blocks = min(clock.floor_s, lag_s), now_s, clock.blocks + 1
+    if age_s <= _NEAR_S:
+        _come_back(clock, now_s, block_s)
+        # A new floor shows that the blocks before it had been waiting.
+        clock.usual_wait_s = max(clock.usual_wait_s, min(-age_s, block_s))
+    else:
+        _stay_away(clock, now_s, age_s, block_s)
     return age_s

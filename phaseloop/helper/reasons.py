@@ -20,6 +20,11 @@ EXPLANATIONS = {
         "Data arrive late or in bursts, so the phase is out of date. Lighten the computer's load. "
         'For a host faster than real time, set output.clock = "samples".'
     ),
+    Reason.BEHIND: (
+        "The data have fallen behind the clock: samples were lost, or the source is slow or backed "
+        "up. Pulses resume if it catches up; if not, stop acquisition and start it again. For a "
+        'File Reader, set output.clock = "samples".'
+    ),
     Reason.HELPER_DEAD: (
         "The helper process is not answering. If that lasts, stop acquisition and start it again."
     ),

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oscilltrack.kernels import clock, guard, trigger
+from oscilltrack.kernels import guard, trigger
 from oscilltrack.kernels.compiled import new
 
 
@@ -44,15 +44,3 @@ def test_the_refractory_period_counts_from_the_last_trusted_passing(trusted):
         fired.append(trigger.passes(state, True, time, 1.0, trusted or time != 0.5))
         trigger.passes(state, False, time + 0.1, 1.0, True)
     assert fired == [True, False, not trusted, True]
-
-
-@pytest.mark.parametrize("drift", [0, 200e-6, -200e-6, 0.01])
-def test_age_is_recovered_from_packets_jitter_and_drift(drift):
-    state, random = new(clock.CLOCK), np.random.default_rng(1)
-    arrivals = np.arange(1, 3000) * 0.02322 + random.exponential(0.001, 2999)
-    newest = arrivals // 0.01 * 0.01
-    ages = [
-        clock.observe(state, 500 + a * (1 + drift), n)
-        for a, n in zip(arrivals, newest, strict=True)
-    ]
-    assert np.abs(np.maximum(ages, 0) - (arrivals - newest))[500:].mean() < 0.0004

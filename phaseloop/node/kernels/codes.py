@@ -37,6 +37,7 @@ class Reason(IntEnum):
     STARTING = 25
     SELF_DRIVEN = 26
     CATCH = 27
+    BEHIND = 28
 
 
 class Event(IntEnum):

@@ -8,7 +8,7 @@ from oscilltrack.kernels.compiled import Array
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Reason, Trigger
 from phaseloop.node.kernels.records import Memory
-from phaseloop.node.kernels.timing import is_stale
+from phaseloop.node.kernels.timing import timing_fault
 from phaseloop.node.kernels.triggers import read_phase_channel
 
 HELPER_TIMEOUT_S = 0.75
@@ -27,7 +27,7 @@ def node_fault(memory: Memory) -> int:
         return Reason.HELPER_DEAD.value
     if parameters.objection:
         return parameters.objection
-    return Reason.STALE.value if is_stale(run.timing, parameters) else Reason.READY.value
+    return timing_fault(run.timing, parameters)
 
 
 @kernel

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from oscilltrack.kernels.clock import note_loss
 from oscilltrack.kernels.compiled import Array, Record
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event
@@ -15,10 +16,14 @@ _MOST_DOUBT_S = 0.00025
 
 
 @kernel
-def _narrow_offset(incoming: Record, block_start: int, size: int) -> None:
+def _narrow_offset(run: Record, size: int, rate_hz: float) -> None:
     """Edges carry the GUI's sample numbers, and blocks do not. Each edge lies in its block, which
-    bounds the offset between the GUI's count and ours."""
-    low, high = incoming.last_number - block_start - size + 1, incoming.first_number - block_start
+    bounds the offset between the GUI's count and ours. It grows when samples are lost."""
+    incoming, start = run.incoming, run.block_start
+    low, high = incoming.last_number - start - size + 1, incoming.first_number - start
+    if low > incoming.offset_high and (incoming.offset_known or run.timing.clock.behind):
+        least, most = low - incoming.offset_high, high - incoming.offset_low
+        note_loss(run.timing.clock, least / rate_hz, most / rate_hz)
     if not incoming.offset_known or low > incoming.offset_high or high < incoming.offset_low:
         incoming.offset_known, incoming.offset_low, incoming.offset_high = True, low, high
     incoming.offset_low = max(incoming.offset_low, low)
@@ -38,7 +43,7 @@ def listen(memory: Memory, data: Array) -> None:
     run, wanted = memory.node[0].run, memory.parameters[0].loopback
     incoming = run.incoming
     if incoming.rose | incoming.fell:
-        _narrow_offset(incoming, run.block_start, data.shape[1])
+        _narrow_offset(run, data.shape[1], memory.node[0].rate_hz)
     low, high = incoming.offset_low, incoming.offset_high
     # Most sources count from 0 at the start of acquisition, as we do.
     offset, doubt = (0, 0.0) if low <= 0 <= high else ((low + high) // 2, abs(high - low) / 2)

@@ -95,7 +95,7 @@ def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
     newest = run.block_start + data.shape[1] - 1
     newest_s = newest / node.rate_hz
     take_control(memory, starting)
-    note_arrival(run.timing, parameters, arrival_s, newest_s, data.shape[1] / node.rate_hz)
+    note_arrival(run.timing, parameters, arrival_s, newest_s, data.shape[1], node.rate_hz)
     timed.settle(memory, newest)
 
     high = (run.marks | run.new_marks) & parameters.control.task_bits

@@ -5,6 +5,7 @@ from __future__ import annotations
 from oscilltrack.kernels.clock import observe
 from oscilltrack.kernels.compiled import Record
 from phaseloop.node.kernels import kernel
+from phaseloop.node.kernels.codes import Reason
 
 _STALL_S = 0.25
 _TOO_EARLY_S = 0.005
@@ -13,12 +14,12 @@ _SETTLING_S = 0.1
 
 @kernel
 def note_arrival(
-    timing: Record, parameters: Record, arrival_s: float, newest_s: float, span_s: float
+    timing: Record, parameters: Record, arrival_s: float, newest_s: float, size: int, rate_hz: float
 ) -> None:
-    """Take in a block that spans `span_s` and whose last sample is at `newest_s`."""
-    timing.block_s += (span_s - timing.block_s) / min(timing.blocks + 1, 16)
+    """Take in a block of `size` samples, whose last is at `newest_s`."""
+    timing.block_s += (size / rate_hz - timing.block_s) / min(timing.blocks + 1, 16)
     if parameters.host_clock:
-        age_s = observe(timing.clock, arrival_s, newest_s)
+        age_s = observe(timing.clock, arrival_s, newest_s, size)
         if timing.blocks and arrival_s - timing.arrival_s > timing.block_s + _STALL_S:
             # Samples may have been lost, so the tracker's memory cannot be trusted.
             timing.stale_until_s = arrival_s + parameters.recovery_s
@@ -32,6 +33,8 @@ def note_arrival(
 
 
 @kernel
-def is_stale(timing: Record, parameters: Record) -> bool:
+def timing_fault(timing: Record, parameters: Record) -> int:
+    if timing.clock.behind:
+        return Reason.BEHIND.value
     fresh = timing.age_s <= parameters.max_age_s and timing.arrival_s >= timing.stale_until_s
-    return parameters.host_clock and not fresh
+    return Reason.READY.value if fresh or not parameters.host_clock else Reason.STALE.value

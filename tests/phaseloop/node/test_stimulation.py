@@ -192,16 +192,29 @@ def test_the_hold_keeps_artefacts_from_stopping_the_loop():
     assert faults[0.6] == 0
 
 
-@pytest.mark.parametrize("backlog", [True, False])
-def test_no_pulse_on_stale_data_after_a_stall(backlog):
+def stalled(catch_up, edge_every=0):
+    """When pulses leave. After a stall of 3 s the samples are either made up or lost."""
     engine, x, fired_s = make_engine({"output.clock": "host"}), tone(14), []
     for start in range(0, 14_000, 20):
-        now_s = (start + 20) / 1000
-        if now_s > 6:  # a stall of 3 s, after which the samples are either made up or lost
-            now_s = max(now_s, 9 + (now_s - 6) / 20) if backlog else now_s + 3
+        now_s, lost = (start + 20) / 1000, 0
+        if now_s > 6:
+            now_s, lost = (max(now_s, 9 + (now_s - 6) / 20), 0) if catch_up else (now_s + 3, 3000)
+        if edge_every and start % edge_every == 0:
+            engine.ttl(start + lost + 7, 8, start % (2 * edge_every) == 0)
         if (1, True) in engine.process(x[None, start : start + 20].copy(), now_s):
             fired_s.append(now_s)
-    fired_s = np.array(fired_s)
+    return np.array(fired_s), reasons(engine, "fault")
+
+
+@pytest.mark.parametrize(("catch_up", "edge_every"), [(True, 0), (False, 500)])
+def test_pulses_resume_once_a_stall_is_made_up_or_sample_numbers_explain_it(catch_up, edge_every):
+    fired_s, faults = stalled(catch_up, edge_every)
     assert not fired_s[(fired_s > 6) & (fired_s < 9.5)].size
     assert (fired_s > 12).sum() > 5
-    assert "stale" in reasons(engine, "fault")
+    assert "stale" in faults
+
+
+def test_no_pulse_follows_a_stall_that_may_have_left_a_backlog():
+    fired_s, faults = stalled(catch_up=False)
+    assert 5 < fired_s.max() <= 6
+    assert "behind" in faults
