@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,7 @@ Estimates = Callable[[int], Array]
 TRAINING_SHARE = 2 / 3
 _PERCENTILES = np.linspace(0, 100, 201)
 _SETTLING_S = 0.3
+_SPAN_S, _LEAST_SPANS = 1.0, 10
 
 
 @dataclass(frozen=True)
@@ -35,15 +36,30 @@ class Accuracy:
         Times an estimate's amplitude, this is the ratio that `expected_error_deg` takes.
     amplitudes
         Percentiles of the estimate's amplitude over the baseline.
+    strong_bias_deg
+        What to add as well to the stronger half of the estimates. Bursts can be faster or slower
+        than the rest of a rhythm, which a linear estimator cannot know.
     """
 
     error_deg: Array
     bias_rad: Array
     certainty: Array
     amplitudes: Array
+    strong_bias_deg: Array = field(default_factory=lambda: np.zeros(LOOK_AHEADS_S.size))
 
     def amplitude_at(self, percentile: float) -> Array:
         return np.array([np.interp(percentile, _PERCENTILES, row) for row in self.amplitudes])
+
+
+def _sure_bias_deg(products: Array, spans: Array) -> float:
+    """The mean angle, shrunk to 0 as far as its scatter between spans could explain it."""
+    turns = np.exp(1j * np.angle(products))
+    total = turns.sum()
+    if np.unique(spans).size < _LEAST_SPANS or total.real <= 0 or not total.imag:
+        return 0.0
+    bias = float(np.angle(total))
+    scatter = (np.bincount(spans, (turns * np.exp(-1j * bias)).imag) ** 2).sum() / abs(total) ** 2
+    return float(np.degrees(bias * max(1 - scatter / bias**2, 0)))
 
 
 def assess(
@@ -64,7 +80,7 @@ def assess(
     carrier = 2 * np.pi * band.center_hz / rate_hz
     slow = reference * np.exp(-1j * carrier * frames)
     settled = np.isfinite(baseline) & (frames >= conditioning.frames_in(_SETTLING_S))
-    errors, biases, certainties, amplitudes = [], [], [], []
+    errors, biases, certainties, amplitudes, strong_biases = [], [], [], [], []
     for index, ahead_s in enumerate(LOOK_AHEADS_S):
         landing = frames + (ahead_s + conditioning.delay_s) * rate_hz
         truth = np.interp(landing, frames, slow) * np.exp(1j * carrier * landing)
@@ -83,6 +99,8 @@ def assess(
         biases.append(bias)
         certainties.append(gain / max(noise, 1e-300))
         amplitudes.append(np.percentile(np.abs(final[settled]), _PERCENTILES))
-    return Accuracy(
-        np.array(errors), np.unwrap(biases), np.array(certainties), np.array(amplitudes)
-    )
+        strong = usable[np.abs(final[usable]) > np.median(amplitudes[-1])]
+        misses = truth[strong] * (final[strong] * np.exp(1j * bias)).conj()
+        strong_biases.append(_sure_bias_deg(misses, strong // conditioning.frames_in(_SPAN_S)))
+    tables = map(np.array, (certainties, amplitudes, strong_biases))
+    return Accuracy(np.array(errors), np.unwrap(biases), *tables)

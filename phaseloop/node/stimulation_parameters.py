@@ -83,6 +83,9 @@ def _fill_pulses(target: Record, setup: Setup, accuracy: Accuracy | None) -> Non
     target.gate = Gate[wanted.gate.upper()]
     target.gate_line = wanted.gate_line - 1
     target.gate_amplitude = accuracy.amplitude_at(wanted.gate_percentile) if accuracy else 0
+    strong_only = wanted.gate in ("amplitude", "burst")
+    if accuracy and strong_only and not setup.settings.phase.as_published:
+        target.gate_bias_deg = accuracy.strong_bias_deg
     target.max_error_deg = (
         wanted.max_expected_error_deg if wanted.max_expected_error_deg < 90 else 180
     )

@@ -160,15 +160,6 @@ def parameters_of(node: Xml.Element) -> dict[str, str]:
     return {key: value for tag in tags for part in node.iter(tag) for key, value in part.items()}
 
 
-def _check_blocks(audio: Xml.Element | None) -> Finding:
-    own = {} if audio is None else audio.attrib
-    block_ms = 1000 * float(own.get("bufferSize", 1024)) / float(own.get("sampleRate", 44_100))
-    if block_ms <= LONG_BLOCK_MS:
-        return Finding("ok", f"The chain asks for blocks of {block_ms:.1f} ms.")
-    advice = "Shorter ones give more and better pulses: lower the GUI's audio buffer size to 256."
-    return Finding("warning", f"The chain runs with blocks of {block_ms:.0f} ms. {advice}")
-
-
 def check_chain(root: Xml.Element, settings: Settings) -> Iterator[Finding]:
     nodes = list(root.iter("PROCESSOR"))
     names = [node.get("pluginName", "") for node in nodes]
@@ -181,7 +172,6 @@ def check_chain(root: Xml.Element, settings: Settings) -> Iterator[Finding]:
     if count and "Bandpass Filter" in names[: names.index(PYTHON_PROCESSOR)]:
         advice = "It shifts the phase. Move it behind the Python Processor."
         yield Finding("warning", f"A Bandpass Filter comes before the plugin. {advice}")
-    yield _check_blocks(root.find("AUDIO"))
     for name, node in zip(names, nodes, strict=True):
         parameters = parameters_of(node)
         if name in _OUTPUT_TRAPS:
@@ -210,6 +200,6 @@ def _check_block(root: Xml.Element, settings: Settings) -> Finding:
     if settings.output.mode != "block_edge":
         return Finding("ok", f"{text}.")
     text += f": about {share:.0%} of cycles can get a pulse."
-    if share < 0.25:
-        return Finding("warning", f"{text} Shorten the GUI's audio buffer.")
+    if share < 0.25 or 1000 * block_s > LONG_BLOCK_MS:
+        return Finding("warning", f"{text} Shorten the GUI's audio buffer to 256 samples or fewer.")
     return Finding("ok", text)

@@ -67,7 +67,7 @@ def node(name, parameters=""):
             node("Arduino Output", 'gate_line="2"'),
             "stays high",
         ),
-        ("signal_chain.xml", "<SIGNALCHAIN>", '<AUDIO bufferSize="4096"/><SIGNALCHAIN>', "Shorten"),
+        ("signal_chain.xml", 'bufferSize="256"', 'bufferSize="1024"', "Shorten"),
     ],
 )
 def test_the_doctor_finds_each_trap(tmp_path, file, old, new, words):

@@ -11,7 +11,7 @@ from phaseloop.node.kernels.codes import Event, Gate, Reason, Trigger
 from phaseloop.node.kernels.exchange import emit_values
 from phaseloop.node.kernels.landings import expect
 from phaseloop.node.kernels.records import Memory
-from phaseloop.node.kernels.triggers import foresee, random_share
+from phaseloop.node.kernels.triggers import correct_lean, foresee, random_share
 
 
 @kernel
@@ -75,6 +75,7 @@ def carry_out(memory: Memory, request: Record, line: int, newest: int) -> None:
     if not request.reason:
         kind, code = Event.TRIGGER.value if request.withheld else Event.PULSE.value, line
         node.run.stimulator.pulses += not request.withheld
+        correct_lean(node.run.stimulator, wanted, request)
         if not (request.withheld or wanted.testing):
             expect(memory, request.landing_s)
     values = (

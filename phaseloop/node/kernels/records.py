@@ -67,6 +67,7 @@ STIMULATION = record(
     gate="i8",
     gate_line="i8",
     gate_amplitude=_TABLE,
+    gate_bias_deg=_TABLE,  # of the estimates that pass the gate
     max_error_deg="f8",
     line="i8",
     ttl_s="f8",
@@ -265,6 +266,7 @@ STIMULATOR = record(
     high_line="i8",  # as a bit; 0 when low
     raised_s="f8",
     channel_phase_deg="f8",
+    lean_deg="f8",  # how late the rule of firing is, on average
     warned="?",
 )
 LANDING = record(

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array, Record
+from oscilltrack.kernels.forecast import look_up
 from oscilltrack.kernels.trigger import REFRACTORY_PERIODS, phase_deg, wrap_deg
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Trigger
@@ -15,6 +16,7 @@ from phaseloop.node.kernels.tracking import estimate_ahead
 
 NEVER = math.inf
 _STEPS_PER_CYCLE = 16
+_LEAN_GAIN = 0.02
 _GOLDEN, _MIX = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 _HALF = np.uint64(32)
 
@@ -53,6 +55,15 @@ def target_deg(wanted: Record, cursor: Record) -> float:
 
 
 @kernel
+def correct_lean(stimulator: Record, wanted: Record, request: Record) -> None:
+    """Firing at the first chance, or at once when overdue, errs late. So aim that much earlier."""
+    miss_deg, most_deg = wrap_deg(request.phase_deg - request.target_deg), wanted.tolerance_deg / 4
+    if follows_phase(wanted) and math.isfinite(miss_deg):
+        lean_deg = stimulator.lean_deg + _LEAN_GAIN * miss_deg
+        stimulator.lean_deg = min(max(lean_deg, -most_deg), most_deg)
+
+
+@kernel
 def foresee(node: Record, parameters: Record, landing_s: float) -> tuple[float, float, float]:
     """Phase and amplitude for a pulse that lands then, and how far ahead that is."""
     run, wanted, tracking = node.run, parameters.stimulation, parameters.tracking
@@ -61,7 +72,7 @@ def foresee(node: Record, parameters: Record, landing_s: float) -> tuple[float, 
     if wanted.trigger == Trigger.PHASE.value:
         ahead_s -= wanted.delay_s  # a delay after a zero crossing
     estimate = estimate_ahead(run.tracker, tracking, ahead_s)
-    degrees = phase_deg(estimate)
+    degrees = (phase_deg(estimate) + look_up(wanted.gate_bias_deg, ahead_s)) % 360
     if wanted.trigger == Trigger.PHASE_CHANNEL.value:
         since_s = middle_s - (run.decimator.samples - 1) / node.rate_hz
         degrees = (run.stimulator.channel_phase_deg + 360 * tracking.center_hz * since_s) % 360
@@ -77,6 +88,7 @@ def next_passing(
     if cursor.phase.passings:
         from_s = max(from_s, cursor.phase.last_passing_s + REFRACTORY_PERIODS * period_s)
     step_s, target = period_s / _STEPS_PER_CYCLE, target_deg(wanted, cursor)
+    target -= node.run.stimulator.lean_deg
     time_s, before_deg = from_s, math.nan
     while time_s - step_s < until_s and from_s <= until_s:
         miss_deg = wrap_deg(foresee(node, parameters, time_s)[0] - target)
