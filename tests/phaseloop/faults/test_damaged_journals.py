@@ -41,6 +41,13 @@ def session(tmp_path_factory):
     rig = stimulated(tmp_path_factory.mktemp("rig"), 7, CHANGES, rate=1000)
     rig.engine.supervisor.change({"stimulation.target_phase_deg": 90})
     rig.run(3)
+    for entry in (
+        {"type": "response", "weights": [1.0, 2.0], "pulses": 9, "learning": False},
+        {"type": "spike", "number": 1, "late_ms": 0.1},
+        {**rig.engine.of_type("pulse")[-1], "type": "catch"},
+    ):
+        rig.engine.supervisor.report(entry)
+    rig.run(0.5)
     return open_recording(rig.save()), rig.engine.supervisor.journal.path
 
 

@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+import scipy
 
+from phaseloop.bridge.streams import Streams
+from phaseloop.client import Event
 from phaseloop.outcome import Outcome
-from tests.support.signals import miss_deg, offline, rhythm
+from phaseloop.windows.history import History
+from tests.support.signals import landed_deg, miss_deg, offline, rhythm
 from tests.support.stimulators import BOARD, PlayedBrain, closed_loop, evoked, real_case, tail
 
 RATE = 10_000
@@ -109,3 +113,46 @@ def test_the_loopback_corrects_the_latency_within_bounds(true_ms, trim_ms):
     rig = run(rhythm(24), (), SHORT | {"loopback.channel": 4}, latency_ms=true_ms)
     assert 1000 * rig.engine.supervisor.conductor.loopback.trim_s == pytest.approx(trim_ms, abs=0.3)
     assert ("cannot" in rig.engine.of_type("warning")[-1]["message"]) == (trim_ms == 0)
+
+
+def test_the_editor_scores_landings_without_the_response():
+    x, history = rhythm(50), History()
+    rig = closed_loop(PlayedBrain(x, 1000, tail(5, 10, RATE), RATE), SHORT)
+    history.setup = rig.engine.setup
+    Streams(
+        rig.engine.supervisor, lambda own: history.take(Event(own["type"], own["sample"], 0, own))
+    )
+    rig.run(16)
+    assert not history.landed
+    for _ in range(33):
+        rig.run(1)
+        history.score_landings()
+    shown_deg = np.abs(miss_deg(np.array(history.landed)[:, 0], 0)).mean()
+    assert shown_deg == pytest.approx(truth(rig, x, 19)[0], abs=3)
+
+
+def test_each_burst_channel_has_its_own_response_removed():
+    x, counts = rhythm(50), []
+    for gain in (0, -3):
+        changes = SHORT | {"burst.channels": "2", "burst.off_ratio": 0.8}
+        other = PlayedBrain(x[::-1], 1000, gain * evoked(70, 1, RATE), RATE)
+        rig = closed_loop(PlayedBrain(x, 1000, evoked(50, 1, RATE), RATE), changes)
+
+        def fill(block, _times_s, rig=rig, other=other):
+            for time_s in rig.landings_s[len(other.landings_s) :]:
+                other.stimulate(time_s)
+            block[1] = other.read(block.shape[1])
+
+        rig.wires.fill = fill
+        rig.run(49)
+        counts.append(rig.engine.frames["bursting"][-25_000:].mean())
+    assert counts[1] == pytest.approx(counts[0], abs=0.04)
+
+
+@pytest.mark.parametrize("mode", ["block_edge", "timed"])
+def test_on_packets_a_real_rhythm_is_hit_without_bias(data, mode):
+    x, rate, band = real_case(data, "m1")
+    changes = band | {"output.mode": mode, "stimulation.target_phase_deg": 90}
+    times_s = np.array(run(x, (), changes, rate, **BOARD).brain.landings_s)
+    phases = landed_deg(times_s[times_s < 87], offline(x, rate, 17, 5), rate)
+    assert abs(miss_deg(scipy.stats.circmean(phases, 360), 90)) < 4

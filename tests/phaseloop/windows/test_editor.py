@@ -3,7 +3,7 @@ import psutil
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QApplication, QMessageBox
+from PySide6.QtWidgets import QApplication, QLabel, QMessageBox
 
 from phaseloop.folders import RigFolder
 from phaseloop.settings import DECLARATIONS, load_settings
@@ -47,6 +47,8 @@ def test_a_session(live, open_editor, qtbot):
     assert np.median(np.abs(miss_deg(phases, 180))) < 45
     assert "DISARM" in editor.banner.arm.text()
     assert editor.plots.raw.getData()[0].size > 1000
+    assert "pulses" in editor.plots.response.caption.text()
+    assert any("Long blocks" in own.text() for own in editor.plots.findChildren(QLabel))
 
     qtbot.keyClick(editor.pages.fields["phase.center_hz"].input, Qt.Key.Key_Escape)
     editor.until(lambda: editor.banner.why.text() == "Disarmed.")
