@@ -30,7 +30,7 @@ _PIECE = 1 << 15
 _RIDGE = 1e-11
 _SPIKE_ERROR_SD, _JUMP_SD = 0.3, 15.0
 # The longer the response, the more of a rhythm that is not quite linear it can soak up.
-_LATE_COST_A_PULSE = 0.05
+_COSTS_A_PULSE = 0.01, 0.05  # within the usual length, and beyond
 _SPLINE_COST, _RESPONSE_COST, _SPARE_SPLINES = 2.0, 30.0, 3
 
 
@@ -235,9 +235,8 @@ class Evidence:
         """If `sparing`, a channel's response ends where its evidence does, and may be all 0."""
         factor, scores = self._solved
         order, usual = np.arange(len(scores))[:, None], splines.within(USUAL_RESPONSE_S)
-        costs = np.where(
-            order < usual, sparing * _SPLINE_COST, _SPLINE_COST + _LATE_COST_A_PULSE * self.pulses
-        )
+        early, late = (_SPLINE_COST + own * self.pulses for own in _COSTS_A_PULSE)
+        costs = np.where(order < usual, sparing * early, late)
         # Cholesky's order is that of time, so each leading part is a shorter response's fit.
         gains = np.cumsum(scores**2 / self._channel_noise - costs, axis=0)
         ends = gains.argmax(0) + 1

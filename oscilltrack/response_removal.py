@@ -21,17 +21,24 @@ _CHANGE_CHI2, _CHANGE_CHI2_A_PULSE = 100.0, 1.0
 
 @dataclass(frozen=True, eq=False)
 class Removal:
-    """`signal` is without the responses. Each of those holds from its time in `from_s` on."""
+    """`signal` is without the responses. Each of those holds from its time in `from_s` on.
+
+    A response too faint to find still adds power, so those spare nothing. But they soak up a little
+    of a rhythm that is not linear, which scatters its phase. `for_phase` lacks only the `evident`
+    part of each.
+    """
 
     signal: Array
     responses: list[Response]
     from_s: list[float]
     lead_s: float
     whitener: Whitener
+    for_phase: Array
+    evident: list[Response]
 
     def curve(self, index: int) -> tuple[Array, Array]:
-        """Seconds from the pulse, and one of the responses."""
-        lags_s, values = self.responses[index].curve()
+        """Seconds from the pulse, and one of the evident responses."""
+        lags_s, values = self.evident[index].curve()
         return lags_s - self.lead_s, values[:, 0]
 
 
@@ -56,11 +63,11 @@ def remove_response(
     starts, parts = zip(*found, strict=True) if found else ((), ())
     borders = [0, *_changes(list(parts)), len(parts)] if parts else []
     from_s = [starts[border] / rate_hz * bool(border) for border in borders[:-1]]
-    brain, responses = samples.copy(), []
+    brain, for_phase, responses, evident = samples.copy(), samples.copy(), [], []
     edges = np.searchsorted(pulses.times_s, [-np.inf, *from_s[1:], np.inf])
     for index, (first, last) in enumerate(itertools.pairwise(borders)):
         whole = sum(parts[first + 1 : last], parts[first])
-        # With enough pulses nothing is spared: a response too faint to find still adds power.
+        evident.append(whole.fit(pulses.splines))
         responses.append(whole.fit(pulses.splines, sparing=whole.pulses < _FEWEST_PULSES))
         own_s = pulses.times_s[edges[index] : edges[index + 1]]
         if own_s.size:
@@ -69,7 +76,8 @@ def remove_response(
             )
             start, stop = (ends * rate_hz).astype(int)
             brain[start:stop] -= responses[-1].train(own_s, start, stop)[:, 0]
-    return Removal(brain, responses, from_s, lead_s, whitener)
+            for_phase[start:stop] -= evident[-1].train(own_s, start, stop)[:, 0]
+    return Removal(brain, responses, from_s, lead_s, whitener, for_phase, evident)
 
 
 class _Pulses:

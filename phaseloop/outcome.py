@@ -59,7 +59,7 @@ class Outcome:
     @property
     def signal(self) -> Array:
         """`raw` without the pulses' response."""
-        return self.removal.signal if self.removal else self.raw
+        return self.removal.for_phase if self.removal else self.raw
 
     @cached_property
     def noise_error_deg(self) -> float:

@@ -71,6 +71,7 @@ class StimulatedSignal:
         self.onsets_s = np.sort(starts[found if found.sum() > 0.7 * found.size else ...] / rate_hz)
         self.removal = remove_response(smooth, self.rate_hz, self.onsets_s, self.bridged_s)
         self.removed = self.raw - (smooth - self.removal.signal)
+        self.for_phase = self.raw - (smooth - self.removal.for_phase)
 
     def untouched(self, times_s: Array, reach_s: float) -> Array:
         """Which of the times are further than that from every pulse and its response."""

@@ -125,7 +125,7 @@ class StimulatedRecording:
                 "epoch": 0,
                 "condition": np.where(kinds == "pulse", "closed loop", "triggers only"),
                 "target_deg": events["target_deg"].to_numpy(float) % 360 if targeted else np.nan,
-                "landed_deg": self._band_passed.phase_deg(middles_s),
+                "landed_deg": phases_deg(self._signal.for_phase),
             }
         ).assign(error_deg=lambda own: oscilltrack.wrap_deg(own.landed_deg - own.target_deg))
         table["raw_landed_deg"] = table["loop_landed_deg"] = phases_deg(self._signal.raw)

@@ -111,7 +111,7 @@ def _response(bundle: Bundle, subject: Subject) -> None:
         if others["loop_error_deg"] != others["raw_error_deg"]:
             words += f" On the signal as the loop saw it, that is {others['loop_error_deg']:.0f}°."
     bundle.paragraph(words)
-    bundle.chart("response", plots.responses(subject), "The response that was removed.")
+    bundle.chart("response", plots.responses(subject), "The response, as far as it is evident.")
 
 
 def _figures(bundle: Bundle, subject: Subject) -> None:
