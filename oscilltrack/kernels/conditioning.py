@@ -65,29 +65,31 @@ WIRING = record(
     artefact_limit=_LANE,
     quiet_limit=_LANE,
 )
-TILE = record(
-    wiring=WIRING,
-    tail=("f4", (LANES, MAX_WIDTH)),
-    frames=("f4", (CHUNK_FRAMES, LANES)),
-    response=_LANE,  # what pulses added to the frame that is screened next
-    offset=_LANE,
-    previous=_LANE,
-    equal_run=_LANE,
-    quiet_run=_LANE,
-    over_run=_LANE,
-    last_rail=_LANE,
-    older_rail=_LANE,
-    rail_left=_LANE,  # frames until the two rails are forgotten
-    clean=_LANE,  # the newest frame without its offset and the response; 0 where it is bad
-    fault=_LANE,  # a Fault, kept until the channel has recovered
-    recovery_left=_LANE,
-)
+_SCREENED = {
+    "wiring": WIRING,
+    "frames": ("f4", (CHUNK_FRAMES, LANES)),
+    "response": _LANE,  # what pulses added to the frame that is screened next
+    "offset": _LANE,
+    "previous": _LANE,
+    "equal_run": _LANE,
+    "quiet_run": _LANE,
+    "over_run": _LANE,
+    "last_rail": _LANE,
+    "older_rail": _LANE,
+    "rail_left": _LANE,  # frames until the two rails are forgotten
+    "clean": _LANE,  # the newest frame without its offset and the response; 0 where it is bad
+    "fault": _LANE,  # a Fault, kept until the channel has recovered
+    "recovery_left": _LANE,
+}
+# One electrode of each bipolar pair. Its frames are plain means, and serve only to screen it.
+_POLE = record(**_SCREENED, total=("f8", LANES))
+TILE = record(**_SCREENED, tail=("f4", (LANES, MAX_WIDTH)), paired="?", poles=(_POLE, 2))
 
 
 @kernel
 def rewire(tile: Record, wiring: Record) -> None:
     """Take over `wiring`; a lane whose channel changes starts afresh."""
-    own = tile.wiring
+    own, tile.paired = tile.wiring, False
     for lane in range(wiring.used):
         if (
             lane >= own.used
@@ -100,9 +102,16 @@ def rewire(tile: Record, wiring: Record) -> None:
             tile.rail_left[lane] = 0
             for tap in range(MAX_WIDTH):
                 tile.tail[lane, tap] = np.nan
+            for pole in tile.poles:
+                pole.offset[lane] = pole.previous[lane] = np.nan
+                pole.rail_left[lane] = pole.recovery_left[lane] = pole.total[lane] = 0
         own.artefact_limit[lane] = wiring.artefact_limit[lane]
         own.quiet_limit[lane] = wiring.quiet_limit[lane]
-    own.used = wiring.used
+        tile.paired |= wiring.reference[lane] >= 0
+        for pole in tile.poles:  # what both electrodes pick up is no artefact of the pair
+            pole.wiring.artefact_limit[lane] = np.inf
+            pole.wiring.quiet_limit[lane] = wiring.quiet_limit[lane]
+    own.used = tile.poles[0].wiring.used = tile.poles[1].wiring.used = wiring.used
 
 
 @kernel
@@ -175,6 +184,20 @@ def _smooth(taps: Array, source: Array, first: int, factor: int, count: int, out
         out[frame], out[second], out[third], out[fourth] = sum_a, sum_b, sum_c, sum_d
 
 
+@summing_kernel
+def _average(pole: Record, lane: int, row: Array, pending: int, factor: int) -> None:
+    """Summed in double precision, so that a constant gives equal frames however it is cut."""
+    total = pole.total[lane]
+    for frame in range((pending + row.size) // factor + 1):
+        stop = (frame + 1) * factor - pending
+        piece = row[max(stop - factor, 0) : stop]
+        for index in range(piece.size):
+            total += piece[index]
+        if stop <= row.size:
+            pole.frames[frame, lane], total = total / factor, 0.0
+    pole.total[lane] = total
+
+
 @kernel
 def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int) -> int:
     """Turn `data[:, start:stop]` into the tiles' `frames`, and return how many there are."""
@@ -195,7 +218,10 @@ def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int
             _copy(tile.tail[lane][:width], scratch)
             _copy(row[:joined] if plain else row, scratch[width:])
             if wiring.reference[lane] >= 0:
-                _subtract(data[wiring.reference[lane]][start:stop], scratch[width:])
+                reference = data[wiring.reference[lane]][start:stop]
+                _subtract(reference, scratch[width:])
+                _average(tile.poles[0], lane, row, pending, factor)
+                _average(tile.poles[1], lane, reference, pending, factor)
             if decimator.samples == 0:
                 for tap in range(width):
                     scratch[tap] = scratch[width]
@@ -211,8 +237,8 @@ def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int
 
 
 @kernel
-def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
-    """Clean one frame and judge it. Selects, not branches, so it vectorises."""
+def _judge(rules: Record, tile: Record, frame: int, held: bool) -> None:
+    """Selects, not branches, so it vectorises."""
     wiring, values = tile.wiring, tile.frames[frame]
     gain, clip, recovery = rules.offset_gain, rules.clip, rules.recovery_frames
     plateau_frames, flat_frames = rules.plateau_frames, rules.flat_frames
@@ -266,6 +292,20 @@ def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
         tile.equal_run[lane] = equal_run
         tile.quiet_run[lane] = quiet_run
         tile.over_run[lane] = select(stepped, _ZERO, over_run)
+
+
+@kernel
+def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
+    """Clean one frame and judge it. A pair is only as good as each of its electrodes."""
+    _judge(rules, tile, frame, held)
+    for pole in tile.poles[: 2 * tile.paired]:
+        if not held:  # its frame holds the spike
+            _judge(rules, pole, frame, held)
+        for lane in range(tile.wiring.used):
+            if pole.fault[lane] and tile.wiring.reference[lane] >= 0:
+                tile.fault[lane] = pole.fault[lane]
+                if pole.recovery_left[lane] == rules.recovery_frames:
+                    tile.clean[lane] = 0
 
 
 @kernel
