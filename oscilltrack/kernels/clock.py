@@ -13,7 +13,7 @@ import math
 from oscilltrack.kernels.compiled import Array, Record, kernel, record
 
 _BUCKET_S, _BUCKETS, _SLOPE_SPAN = 0.5, 40, 6
-_CRYSTALS, _LEAK = 300e-6, 100e-6
+_CRYSTALS, _LEAK, _ROUGH_SLOPE = 300e-6, 100e-6, 1e-3
 _BUCKETS_TO_JUDGE, _BUCKETS_TO_BE_SURE = 9, 13
 _NEAR_S = 0.003
 _AWAY_S, _AWAY_BLOCKS = 0.2, 5
@@ -68,10 +68,10 @@ def _follow_slope(clock: Record, now_s: float, lag_s: float) -> None:
         early = (late - span) % _BUCKETS
         rise_s = clock.best_lag_s[late] - clock.best_lag_s[early]
         clock.slopes[pair] = rise_s / max(clock.best_time_s[late] - clock.best_time_s[early], 1e-3)
-    if known >= _BUCKETS_TO_JUDGE:
+    if known >= _BUCKETS_TO_JUDGE or (clock.size and known > 1):
         clock.slope = _median(clock.slopes[: known - span])
-        if clock.slope <= _CRYSTALS:
-            clock.size = 0
+    if known >= _BUCKETS_TO_JUDGE and clock.slope <= _CRYSTALS:
+        clock.size = 0
     slot = clock.buckets % _BUCKETS
     clock.best_time_s[slot], clock.best_lag_s[slot] = now_s, lag_s
     clock.buckets, clock.bucket_start_s = clock.buckets + 1, now_s
@@ -86,7 +86,8 @@ def _plays_a_file(clock: Record) -> bool:
 @kernel
 def _floor_slope(clock: Record) -> float:
     if _plays_a_file(clock) or (clock.size and clock.buckets <= _BUCKETS_TO_JUDGE):
-        return 1 / clock.size + _CRYSTALS
+        most = 1 / clock.size + _CRYSTALS
+        return min(2 * max(clock.slope, 0.0) + _ROUGH_SLOPE, most) if clock.buckets > 2 else most
     drift = min(max(clock.slope, -_CRYSTALS), _CRYSTALS)
     return drift if clock.behind else max(drift, 0.0) + _LEAK
 
@@ -135,9 +136,10 @@ def observe(clock: Record, now_s: float, sample_time_s: float, size: int = 0) ->
     if size != clock.size:
         clock.size = 0
     _follow_slope(clock, now_s, lag_s)
+    early_s = min(lag_s - clock.floor_s, 0.0)
     clock.floor_s += _floor_slope(clock) * (now_s - clock.now_s)
     block_s = (sample_time_s - clock.first_sample_s) / max(clock.blocks, 1)
-    age_s = lag_s - clock.floor_s
+    age_s = max(lag_s - clock.floor_s, early_s)
     clock.floor_s, clock.now_s, clock.blocks = min(clock.floor_s, lag_s), now_s, clock.blocks + 1
     if age_s <= _NEAR_S:
         _come_back(clock, now_s, block_s)
