@@ -9,6 +9,7 @@ with Client("my-rig") as rig:
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import time
 from collections.abc import Iterator, Mapping
@@ -19,7 +20,14 @@ from typing import Any, cast
 import zmq
 
 from phaseloop.bridge.endpoints import Endpoint, live_endpoints
-from phaseloop.bridge.messages import MAX_REQUEST_BYTES, VERSION, Message, Status, parse
+from phaseloop.bridge.messages import (
+    MAX_REQUEST_BYTES,
+    STARTS_PULSES,
+    VERSION,
+    Message,
+    Status,
+    parse,
+)
 from phaseloop.errors import UserError
 from phaseloop.folders import RigFolder
 from phaseloop.journal import to_json
@@ -28,6 +36,9 @@ from phaseloop.settings import Settings, settings_path, validate
 __all__ = ["Client", "Event", "Reply", "Status", "Subscription", "find_rig"]
 
 _SILENCE_S = 1.0
+_LOOK_AGAIN_S = 0.1
+_SHORT_QUEUE = 8
+_GONE = "The plugin has been unloaded, and no other runs in its place. Load it in the GUI."
 
 
 @dataclass(frozen=True)
@@ -98,6 +109,7 @@ class Client:
     """One loaded plugin. Commands raise `UserError` when they are refused or get no answer.
 
     `rig` is a settings file or its folder, or an `Endpoint`. `role` chooses among chained nodes.
+    After a Reload, commands go to the new plugin; subscriptions end with the old one.
     """
 
     def __init__(
@@ -113,15 +125,36 @@ class Client:
                     f"{len(found)} such nodes are loaded. Name a role that one of them has."
                 )
             rig = found[0]
-        self.endpoint, self._timeout_s, self._ids = rig, timeout_s, itertools.count(1)
+        self._timeout_s, self._ids = timeout_s, itertools.count(1)
+        self._subscriptions: list[Subscription] = []
+        self._sockets: list[zmq.Socket[bytes]] = []
+        self._connect(rig)
+
+    def _connect(self, endpoint: Endpoint) -> None:
         try:
-            self._token = Path(rig.token_file).read_text()
+            self._token = Path(endpoint.token_file).read_text()
         except OSError:
             raise UserError("Only the user who started the GUI may send commands.") from None
-        self._subscriptions: list[Subscription] = []
-        self._socket = _open_socket(zmq.DEALER)
-        self._socket.linger = 200
-        self._socket.connect(rig.commands)
+        for old in self._sockets:
+            old.close(0)
+        # The second is for a disarm that must not queue behind other commands.
+        self._sockets = [_open_socket(zmq.DEALER) for _ in range(2)]
+        self.endpoint, self._poller, self._unanswered = endpoint, zmq.Poller(), 0
+        for socket in self._sockets:
+            socket.linger = 200
+            socket.connect(endpoint.commands)
+            self._poller.register(socket, zmq.POLLIN)
+
+    def _follow_reload(self) -> bool:
+        """Move on to the plugin that has replaced ours. False if none runs."""
+        if self.endpoint.alive():
+            return True
+        config = self.endpoint.config
+        found = live_endpoints(RigFolder(Path(config))) if config else []
+        found = [own for own in found if own.role == self.endpoint.role] or found
+        if len(found) == 1:
+            self._connect(found[0])
+        return len(found) == 1
 
     @staticmethod
     def _endpoints(place: Path | str | None) -> list[Endpoint]:
@@ -173,37 +206,70 @@ class Client:
 
     def send(self, command: str, **arguments: Any) -> int:
         """Send without waiting, and return the `id` that the answer will carry."""
+        if not self._follow_reload():
+            raise UserError(_GONE)
         about = {"version": VERSION, "id": (identity := next(self._ids)), "token": self._token}
-        raw = to_json({**arguments, **about, "command": command})
+        raw = to_json({**arguments, **about, "command": command, "sent_s": time.perf_counter()})
         if len(raw) > MAX_REQUEST_BYTES:
             raise UserError(f"A command may take {MAX_REQUEST_BYTES} bytes. Send less at once.")
+        overtakes = command == "disarm" and self._unanswered > _SHORT_QUEUE
         try:
-            self._socket.send(raw, zmq.NOBLOCK)
+            self._sockets[overtakes].send(raw, zmq.NOBLOCK)
         except zmq.Again:
             raise UserError(
                 "The helper takes no commands. Stop acquisition and start it again."
             ) from None
+        self._unanswered += 1
         return identity
 
     def answer(self, timeout_s: float = 0.0) -> Message | None:
         """The next answer to any `send`, or None if there is none in time."""
-        return parse(self._socket.recv()) if self._socket.poll(round(1000 * timeout_s)) else None
+        ready = dict(self._poller.poll(round(1000 * timeout_s)))
+        socket = next((own for own in reversed(self._sockets) if own in ready), None)
+        self._unanswered -= bool(socket)
+        return parse(socket.recv()) if socket else None
 
     def request(self, command: str, **arguments: Any) -> Reply:
-        identity, deadline_s = self.send(command, **arguments), time.monotonic() + self._timeout_s
-        while answer := self.answer(max(deadline_s - time.monotonic(), 0)):
-            if answer.get("id") == identity:
+        """Send, and wait for the answer. If a request for pulses gets none, a disarm follows."""
+        deadline_s = time.perf_counter() + self._timeout_s
+        identity, asked = 0, None
+        while (left_s := deadline_s - time.perf_counter()) > 0 or not asked:
+            if not self._follow_reload():  # a new helper takes a moment to start
+                if left_s <= 0:
+                    break
+                time.sleep(_LOOK_AGAIN_S)
+                continue
+            if asked is None or (asked != self.endpoint and command == "disarm"):
+                identity = self.send(command, **arguments, expires_s=deadline_s)
+                asked = self.endpoint
+            elif asked != self.endpoint:
+                raise UserError(f"The plugin was reloaded during `{command}`. Send it again.")
+            answer = self.answer(min(max(left_s, 0), _LOOK_AGAIN_S))
+            if answer and answer.get("id") == identity:
                 if not answer["ok"]:
                     raise UserError(answer["error"])
                 return Reply(answer["sample"], answer)
-        raise UserError(
-            f"The helper did not answer `{command}`. Stop acquisition and start it again."
+        raise self._give_up(command)
+
+    def _give_up(self, command: str) -> UserError:
+        if not self.endpoint.alive():
+            return UserError(_GONE)
+        outcome = ""
+        if command in STARTS_PULSES:
+            outcome = " It will not take effect later."
+            with contextlib.suppress(UserError):
+                self.send("disarm")
+        elif command == "disarm":
+            outcome = " It may still be armed: switch the stimulator off."
+        return UserError(
+            f"The helper did not answer `{command}`.{outcome} Stop acquisition and start it again."
         )
 
     def close(self) -> None:
         for subscription in self._subscriptions:
             subscription.close()
-        self._socket.close()
+        for socket in self._sockets:
+            socket.close()
 
     def __enter__(self) -> Client:
         return self

@@ -7,20 +7,25 @@ from enum import IntEnum
 from oscilltrack.kernels.compiled import Record, kernel, record
 
 MAX_RATE_HZ = 500
-_REMEMBERED = 1024
+MAX_TRAIN_PULSES = 500
+_REMEMBERED = 4096  # a second of pulses, and trains that may yet be taken back
 
 
 class Verdict(IntEnum):
-    """The guard's answer. Its numbers continue those of `Fault`."""
+    """The guard's answer. Its numbers share one range with those of `Fault`."""
 
     PASSED = 0
     DISARMED = 5
     MAX_PULSES = 6
     MIN_INTERVAL = 7
     MAX_RATE = 8
+    TRAIN_RUNNING = 29
+    TRAIN_TOO_FAST = 30
 
 
-LIMITS = record(min_interval_s="f8", max_rate_hz="f8", max_pulses="i8")
+# What a device makes of one trigger: `repeats` more pulses, and no other trigger for `busy_s`.
+TRAIN = record(repeats="i8", period_s="f8", busy_s="f8")
+LIMITS = record(min_interval_s="f8", max_rate_hz="f8", max_pulses="i8", train=TRAIN)
 GUARD = record(armed="?", count="i8", times_s=("f8", _REMEMBERED))
 
 
@@ -29,26 +34,47 @@ def standing_verdict(guard: Record, limits: Record) -> int:
     """Why no pulse at all can pass at present, if so."""
     if not guard.armed:
         return Verdict.DISARMED.value
-    if guard.count >= limits.max_pulses:
+    if guard.count + limits.train.repeats >= limits.max_pulses:
         return Verdict.MAX_PULSES.value
     return Verdict.PASSED.value
 
 
 @kernel
+def _rate_window(limits: Record) -> tuple[int, float]:
+    """At most so many pulses in so many seconds, which is about one."""
+    run = min(max(int(limits.max_rate_hz), 1), MAX_RATE_HZ)
+    return run, max(run / limits.max_rate_hz, 1.0)
+
+
+@kernel
+def train_fits(limits: Record) -> bool:
+    """Whether one train by itself keeps to the limits."""
+    train, (run, window_s) = limits.train, _rate_window(limits)
+    spaced = train.period_s >= limits.min_interval_s and train.repeats < MAX_TRAIN_PULSES
+    return not train.repeats or (
+        spaced and (train.repeats < run or run * train.period_s >= window_s)
+    )
+
+
+@kernel
 def admit(guard: Record, limits: Record, time_s: float) -> int:
-    """Judge a pulse at `time_s`, and count it if it passes. Comparisons fail closed on NaN."""
-    verdict = standing_verdict(guard, limits)
+    """Judge a trigger at `time_s`, and count its pulses if it passes. NaN fails closed."""
+    verdict, train = standing_verdict(guard, limits), limits.train
     if verdict != Verdict.PASSED.value:
         return verdict
+    if not train_fits(limits):
+        return Verdict.TRAIN_TOO_FAST.value
     last_s = guard.times_s[(guard.count - 1) % _REMEMBERED] if guard.count else -1e30
+    if train.busy_s and time_s - last_s < train.busy_s - train.repeats * train.period_s:
+        return Verdict.TRAIN_RUNNING.value
     if not limits.min_interval_s <= time_s - last_s < 1e31:
         return Verdict.MIN_INTERVAL.value
-    # At most `run` pulses in any `run / max_rate_hz` seconds, which is about one second.
-    run = min(max(int(limits.max_rate_hz), 1), MAX_RATE_HZ)
-    if guard.count >= run:
-        run_start_s = guard.times_s[(guard.count - run) % _REMEMBERED]
-        if not time_s - run_start_s >= max(run / limits.max_rate_hz, 1.0):
+    run, window_s = _rate_window(limits)
+    for index in range(max(run - guard.count, 0), min(1 + train.repeats, run)):
+        run_start_s = guard.times_s[(guard.count + index - run) % _REMEMBERED]
+        if not time_s + index * train.period_s - run_start_s >= window_s:
             return Verdict.MAX_RATE.value
-    guard.times_s[guard.count % _REMEMBERED] = time_s
-    guard.count += 1
+    for index in range(1 + train.repeats):
+        guard.times_s[guard.count % _REMEMBERED] = time_s + index * train.period_s
+        guard.count += 1
     return Verdict.PASSED.value

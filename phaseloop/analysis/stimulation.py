@@ -19,6 +19,7 @@ from phaseloop.analysis.phases import BandPassed
 from phaseloop.analysis.signals import Progress
 from phaseloop.errors import UserError
 from phaseloop.helper.noise_floor import UNTARGETED, noise_error_deg, resting_spectrum
+from phaseloop.recordings.headstage import Headstage
 from phaseloop.settings import Settings
 
 SIDES = {"below": -1, "band": 0, "above": 1}
@@ -49,6 +50,7 @@ class StimulatedRecording:
         events, self._settings = self._under_one_setting(aligned)
         self.channel = aligned.recording.pair_name(self._pair)
         self.band = self._band(aligned, self._settings)
+        self.headstage = Headstage.of_recording(aligned.recording.path)
         events = self._read(aligned, events, progress)
         self._band_passed = BandPassed(self._signal.removed, self._rate_hz, self.band)
         self._score(events, aligned)

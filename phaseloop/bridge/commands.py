@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import hmac
+import math
 from dataclasses import dataclass
 from typing import Any
 
-from phaseloop.bridge.messages import VERSION, Message, parse
+from phaseloop.bridge.messages import STARTS_PULSES, VERSION, Message, parse
 from phaseloop.errors import UserError
 from phaseloop.helper.status import StatusBoard
 from phaseloop.helper.supervisor import Supervisor
@@ -14,6 +15,7 @@ from phaseloop.node.kernels.codes import Event
 from phaseloop.settings import DECLARATIONS, changed
 
 _PATIENCE_S = 1.5
+_DELIVERY_S = 0.05  # an answer must reach its sender before that gives up
 _MAX_PENDING = 64
 _COMMANDS = (
     "status",
@@ -36,9 +38,16 @@ Envelope = list[bytes]
 class _Pending:
     envelope: Envelope
     reply: Message
-    awaits: tuple[Event, int]
+    command: str
+    asked_s: float
     deadline_s: float
-    arming: bool
+    awaits: tuple[Event, int] | None = None
+    disarms: int = 0
+
+
+def _time_in(request: Message, key: str, otherwise_s: float) -> float:
+    value = request.get(key)
+    return value if type(value) is float and math.isfinite(value) else otherwise_s
 
 
 class Commands:
@@ -51,37 +60,79 @@ class Commands:
         self.outbox: list[tuple[Envelope, Message]] = []
         supervisor.acknowledgement_listeners.append(lambda *ack: self._acknowledged.append(ack))
 
-    def take(self, envelope: Envelope, raw: bytes, now_s: float) -> None:
-        request = parse(raw) or {}
+    def take(
+        self, envelope: Envelope, raw: bytes, now_s: float, since_s: float | None = None
+    ) -> None:
+        """`since_s` is the earliest that it can have come, for a request that does not say."""
+        request, supervisor = parse(raw) or {}, self._supervisor
         identity = request.get("id")
         reply: Message = {"version": VERSION, "ok": True, "sample": None}
         reply["id"] = identity if isinstance(identity, int | str) else None
+        asked_s = min(_time_in(request, "sent_s", now_s if since_s is None else since_s), now_s)
+        pending = _Pending(envelope, reply, "", asked_s, now_s + _PATIENCE_S)
         try:
-            awaits = self._run(self._admit(request), request, reply, now_s)
+            pending.command = self._admit(request)
+            if pending.command in STARTS_PULSES:
+                gives_up_s = _time_in(request, "expires_s", math.inf) - _DELIVERY_S
+                pending.deadline_s = min(asked_s + _PATIENCE_S, gives_up_s)
+            pending.awaits = self._run(pending, request, now_s)
         except UserError as error:
-            awaits, reply = None, {**reply, "ok": False, "error": str(error)}
-        if awaits and self._board.acquiring(now_s):
-            arming = request["command"] == "arm"
-            self._pending.append(_Pending(envelope, reply, awaits, now_s + _PATIENCE_S, arming))
+            reply |= {"ok": False, "error": str(error)}
+        pending.disarms = int(supervisor.link.header["disarms"])
+        if pending.command == "disarm":
+            waits = not self._is_stopped(pending, now_s)
+        else:
+            waits = pending.command == "arm" or self._board.acquiring(now_s)
+        if pending.awaits and waits:
+            self._pending.append(pending)
         else:
             self.outbox.append((envelope, reply))
 
     def answer_what_is_done(self, now_s: float) -> None:
-        for pending in list(self._pending):
+        waiting, self._pending = self._pending, []
+        for pending in waiting:
+            assert pending.awaits
             kind, code = pending.awaits
-            samples = [
-                sample for own, seen, sample in self._acknowledged if own == kind and seen >= code
-            ]
-            if samples or now_s > pending.deadline_s:
-                self._pending.remove(pending)
-                pending.reply["sample"] = samples[0] if samples else None
-                if pending.arming and not (samples and self._supervisor.armed):
-                    self._supervisor.disarm()  # it must not arm later, unannounced
-                    error = "It did not arm. Is acquisition running, and control.disarm_line low?"
-                    pending.reply |= {"ok": False, "error": error}
-                self.outbox.append((pending.envelope, pending.reply))
+            if pending.reply["sample"] is None:
+                samples = (
+                    at for own, seen, at in self._acknowledged if own == kind and seen >= code
+                )
+                pending.reply["sample"] = next(samples, None)
+            done = pending.reply["sample"] is not None
+            if pending.command == "disarm":
+                done = self._is_stopped(pending, now_s)
+            if done or now_s > pending.deadline_s:
+                self._conclude(pending, done, now_s)
+            else:
+                self._pending.append(pending)
         self._acknowledged.clear()
         self._board.task_desk.service(now_s)
+
+    def _is_stopped(self, pending: _Pending, now_s: float) -> bool:
+        arming = self._supervisor.arming
+        obeyed = pending.reply["sample"] is not None
+        return (obeyed or arming.is_idle(now_s)) and arming.pulser_has_stopped(pending.disarms)
+
+    def _conclude(self, pending: _Pending, done: bool, now_s: float) -> None:
+        supervisor, error = self._supervisor, ""
+        if pending.command == "disarm" and not done:
+            error = (
+                "The disarm is latched, but the GUI or the pulser is held up and has not confirmed "
+                "it. One more pulse could leave. Switch the stimulator off."
+            )
+        elif pending.command == "arm":
+            undisturbed = pending.disarms == supervisor.link.header["disarms"]
+            if done and undisturbed and supervisor.armed and now_s <= pending.deadline_s:
+                assert pending.awaits
+                supervisor.arming.confirm(pending.awaits[1])
+            else:
+                why = "Is acquisition running?" if undisturbed else "A disarm came after it."
+                error = f"It did not arm. {supervisor.arming.bar or why}"
+                if undisturbed:
+                    supervisor.disarm(pending.asked_s)
+        if error:
+            pending.reply |= {"ok": False, "error": error}
+        self.outbox.append((pending.envelope, pending.reply))
 
     def _admit(self, request: Message) -> str:
         token, command = request.get("token"), request.get("command")
@@ -99,11 +150,9 @@ class Commands:
             raise UserError("Too many commands are waiting. Wait for their answers.")
         return command
 
-    def _run(
-        self, command: str, request: Message, reply: Message, now_s: float
-    ) -> tuple[Event, int] | None:
+    def _run(self, pending: _Pending, request: Message, now_s: float) -> tuple[Event, int] | None:
         """Returns the kernel's acknowledgement to wait for, if any."""
-        supervisor = self._supervisor
+        supervisor, command, reply = self._supervisor, pending.command, pending.reply
         if command == "status":
             reply["status"] = self._board.status(now_s)
         elif command == "get":
@@ -111,6 +160,7 @@ class Commands:
         elif command == "set":
             return self._set(request.get("changes"), reply)
         elif command == "start_protocol":
+            self._check_fresh(pending, now_s)
             return self._start_protocol(request.get("kind"), reply)
         elif command == "task":
             self._board.task_desk.operate(request.get("action"))
@@ -119,28 +169,45 @@ class Commands:
         elif command == "mark":
             return Event.OBEYED, self._board.task_desk.mark(request)
         elif command == "disarm":
-            return Event.OBEYED, supervisor.disarm()
+            return Event.OBEYED, supervisor.disarm(pending.asked_s)
         elif not self._board.acquiring(now_s):
             raise UserError("Acquisition is not running. Start it in the GUI first.")
         elif command == "recalibrate":
             return Event.OBEYED, supervisor.recalibrate()
         elif command == "arm":
-            return Event.OBEYED, self._arm(now_s)
+            return Event.OBEYED, self._arm(pending, now_s)
         elif request.get("confirm") is not True:
             raise UserError(
                 'The test sends real pulses. Disconnect the subject, and send "confirm": true.'
             )
         else:
-            supervisor.conductor.start_test()
+            self._check_fresh(pending, now_s)
+            supervisor.conductor.start_test(pending.asked_s)
         return None
 
-    def _arm(self, now_s: float) -> int:
+    def _check_fresh(self, pending: _Pending, now_s: float) -> None:
+        """One that has been overtaken starts nothing, and one that is overdue disarms."""
+        supervisor, arms = self._supervisor, pending.command != "start_protocol"
+        if arms and supervisor.arming.bar:
+            raise UserError(f"It did not arm. {supervisor.arming.bar}")
+        if overdue := now_s > pending.deadline_s:
+            supervisor.disarm(pending.asked_s)
+        if overdue or (arms and supervisor.arming.is_overtaken(pending.asked_s)):
+            raise UserError(
+                "It did not arm: the command was held up, or a disarm or a new acquisition came "
+                "after it. Send it again."
+            )
+
+    def _arm(self, pending: _Pending, now_s: float) -> int:
         supervisor, status = self._supervisor, self._board.status(now_s)
+        self._check_fresh(pending, now_s)
+        if supervisor.conductor.testing:
+            raise UserError("The latency test is running. Wait for its end, or disarm.")
         if status["output"] in ("starting", "failed") and not supervisor.link.header["relayed"]:
             raise UserError(f"The output device is not ready. {status['why']}")
         if supervisor.setup.runs_protocol:
             supervisor.conductor.protocol.epochs_for(supervisor.setup.settings)
-        return supervisor.arm()
+        return supervisor.arming.arm(pending.asked_s, pending.deadline_s)
 
     def _set(self, changes: Any, reply: Message) -> tuple[Event, int] | None:
         if not isinstance(changes, dict):
@@ -162,7 +229,7 @@ class Commands:
         if runner.running:
             raise UserError("A protocol is running. Disarm to stop it.")
         runner.epochs_for(settings)
-        reply["started"] = supervisor.armed
+        reply["started"] = supervisor.armed and not supervisor.arming.latched
         before = supervisor.setup.settings
         version = supervisor.change(changes, stay_armed=True)
         return (Event.ADOPTED, version) if settings != before else None

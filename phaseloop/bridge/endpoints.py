@@ -26,6 +26,8 @@ class Endpoint:
     commands: str
     token_file: str
     version: int = VERSION
+    config: str = ""
+    """The settings file by which it was found."""
 
     def path(self, rig: RigFolder) -> Path:
         return rig.working / f"{self.role}-{self.session}.json"
@@ -67,7 +69,7 @@ def _announced(rig: RigFolder) -> list[Endpoint]:
     found = []
     for path in sorted(rig.working.glob("*.json")):
         with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
-            fields = json.loads(path.read_bytes())
+            fields = {**json.loads(path.read_bytes()), "config": str(rig.config)}
             endpoint = Endpoint(**{name: fields[name] for name in Endpoint.__dataclass_fields__})
             found += [endpoint] if endpoint.path(rig) == path else []
     return found

@@ -10,6 +10,8 @@ from typing_extensions import TypedDict  # the one that pydantic takes on Python
 VERSION = 1
 MAX_REQUEST_BYTES = 65_536
 LOOPBACK = "127.0.0.1"
+STARTS_PULSES = ("arm", "measure_latency", "start_protocol")
+"""The commands that hold only for the moment at which they were sent."""
 
 Message = dict[str, Any]
 
@@ -45,6 +47,7 @@ class Status(TypedDict):
     dropped: int
     bursts: int
     block_ms: float
+    long_packets: bool
     block_time_us: float
     age_ms: float
     calibration: Message | None

@@ -21,6 +21,7 @@ from phaseloop.journal import to_json
 
 _STATUS_S = 0.1
 _REQUESTS_S = 0.005
+_HELD_UP_S, _FETCHING_S = 0.25, 0.05
 _QUEUE = 100
 _MAX_ENVELOPE = 4
 
@@ -36,6 +37,8 @@ class Bridge:
         self._router.sndhwm = self._router.rcvhwm = _QUEUE
         self._router.bind(f"tcp://{LOOPBACK}:*")
         self._publisher, self._status_s = Publisher(self._context, session), 0.0
+        self._emptied_s = self._until_s = time.perf_counter()
+        self._resumed_s = 0.0
         self._endpoint = endpoints.Endpoint(
             role=supervisor.setup.role.name,
             session=session,
@@ -69,12 +72,20 @@ class Bridge:
 
     def service(self, now_s: float) -> None:
         """Takes requests for a few milliseconds at most, so a flood cannot stall the helper."""
-        self._commands.answer_what_is_done(now_s)
+        self._commands.answer_what_is_done(time.perf_counter())
         until_s = time.perf_counter() + _REQUESTS_S
-        while time.perf_counter() < until_s and self._router.poll(0):
+        if until_s - self._until_s > _HELD_UP_S:
+            self._resumed_s = until_s
+        self._until_s = until_s
+        while (looked_s := time.perf_counter()) < until_s:
+            if not self._router.poll(0):
+                # Just after a hold-up, ZMQ's own thread may not have fetched what came meanwhile.
+                if looked_s - self._resumed_s > _FETCHING_S:
+                    self._emptied_s = looked_s
+                break
             *envelope, raw = self._router.recv_multipart()
             if len(envelope) <= _MAX_ENVELOPE:
-                self._commands.take(envelope, raw, now_s)
+                self._commands.take(envelope, raw, time.perf_counter(), self._emptied_s)
         for envelope, reply in self._commands.outbox:
             self._router.send_multipart([*envelope, to_json(reply)], zmq.NOBLOCK)
         self._commands.outbox.clear()

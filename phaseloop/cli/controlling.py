@@ -129,6 +129,7 @@ def latency(
     except KeyboardInterrupt:
         client.disarm()
         raise
+    client.disarm()
     raise UserError("Acquisition stopped before the test was over. Start it, and try again.")
 
 

@@ -36,18 +36,25 @@ def init(
     force: Annotated[
         bool, typer.Option("--force", help="Replace files, keeping a backup.")
     ] = False,
+    output: Annotated[
+        str | None, typer.Option(help="Add the GUI's output plugin: arduino or pulse-pal.")
+    ] = None,
 ) -> None:
     """Write scripts, settings and a signal chain for the GUI."""
     from phaseloop.recordings import open_recording
     from phaseloop.rig.create import create_rig
-    from phaseloop.rig.signal_chain import FILE_NAME
+    from phaseloop.rig.signal_chain import FILE_NAME, OUTPUT_ADVICE
     from phaseloop.settings import load_settings
     from phaseloop.simulation.rig import simulated_rig
 
     played = open_recording(recording, rate, stream) if recording else None
-    notes = create_rig(folder, preset, plugin=plugin, board=board, recording=played, force=force)
+    notes = create_rig(
+        folder, preset, plugin=plugin, board=board, recording=played, force=force, output=output
+    )
     for name, note in notes.items():
         console.print(f"{name}: {note}")
+    if output:
+        console.print(OUTPUT_ADVICE[output])
     with error_console.status("Compiling, so that the GUI will not have to wait"):
         simulated_rig(load_settings(None, {"calibration.seconds": 1})).run(1.2)
     if sys.version_info[:2] != (3, 10):

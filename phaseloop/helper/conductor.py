@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,7 +22,7 @@ from phaseloop.protocols.runner import ProtocolRunner
 if TYPE_CHECKING:
     from phaseloop.helper.supervisor import Supervisor
 
-_ARMING_PATIENCE_S = 2.0
+_ARMING_PATIENCE_S = _STALL_S = 2.0
 
 
 class Conductor:
@@ -31,9 +32,10 @@ class Conductor:
         self.loopback = LoopbackWatch(supervisor.report)
         self.self_drive = self_drive.SelfDriveWatch()
         self._recent_frames: deque[Array] = deque()
-        self._armed = self._ending = False
+        self._armed = False
         self._test: EpochPlan | None = None
         self._test_version: int | None = None
+        self._test_asked_s = math.inf
 
     @property
     def plan(self) -> EpochPlan | None:
@@ -50,7 +52,8 @@ class Conductor:
 
     @property
     def _ready(self) -> bool:
-        return self._armed and self._supervisor.link.header["reason"] == Reason.READY
+        header = self._supervisor.link.header
+        return self._armed and header["armed"] and header["reason"] == Reason.READY
 
     def note(self, entry: Entry) -> None:
         self.protocol.note(entry)
@@ -62,12 +65,22 @@ class Conductor:
             self.loopback.reset()
             self._recent_frames.clear()
         if entry["type"] in ("start", "armed"):
-            self._armed, self._ending = entry.get("armed", False), False
+            self._armed = entry.get("armed", False)
             self.self_drive.reset()
-            # A plan is given up only once the kernel is disarmed; pulses would run free otherwise.
-            if not self._armed:
+            if not self._armed and self._test and not self._test_awaits_arming(entry):
+                self._supervisor.disarm()  # a line may have armed it again meanwhile
+            elif not self._armed:
                 self.protocol.stop()
-                self._fail_test("The latency test was stopped.")
+
+    def _test_awaits_arming(self, entry: Entry) -> bool:
+        return entry["type"] == "armed" and self._test_version is not None
+
+    def abandon(self, message: str = "The latency test was stopped.") -> None:
+        """Only once a disarm is latched: without their plan, pulses would run free."""
+        self.protocol.stop()
+        if self._test:
+            self._test = self._test_version = None
+            self._supervisor.report({"type": "latency", "ok": False, "message": message})
 
     def keep_frames(self, frames: Array) -> None:
         setup = self._supervisor.setup
@@ -83,23 +96,23 @@ class Conductor:
         settings = supervisor.setup.settings
         if self._looped_back and not self.loopback.check(now_s, settings.loopback, self.testing):
             supervisor.disarm()
-        if self._ending:
+        if supervisor.arming.latched and not self._test:
             return
         if not self.self_drive.check(
             now_s, supervisor.setup, supervisor.calibrator.usual_amplitude
         ):
             supervisor.report({"type": "warning", "message": self_drive.VERDICT})
-            self._end()
+            supervisor.disarm()
             return
         if self._test:
             self._run_test(self._test, now_s)
         elif self.protocol.running and not self.protocol.advance(now_s):
-            self._end()
             self.protocol.stop("finished")
+            supervisor.disarm()
         elif not self.protocol.running and supervisor.setup.runs_protocol and self._ready:
             self._start_protocol(now_s)
 
-    def start_test(self) -> None:
+    def start_test(self, asked_s: float = math.inf) -> None:
         supervisor, setup = self._supervisor, self._supervisor.setup
         if setup.trigger == "none" or supervisor.link.header["relayed"]:
             raise UserError(f"{setup.role.name}.py sends no pulses here. Load closed_loop.py.")
@@ -107,22 +120,18 @@ class Conductor:
             raise UserError(
                 "Wire the output back to an input, and set loopback.line or loopback.channel."
             )
-        if self._armed or self._test:
+        if self._test or supervisor.arming.may_fire(supervisor.arming.now_s, False):
             raise UserError("Disarm first: the latency test sends pulses of its own.")
         self.loopback.reset()
         self._test = latency.test_plan(setup.settings, supervisor.now_s)
-        self._test_version = supervisor.publish()
-
-    def _end(self) -> None:
-        self._ending = True
-        self._supervisor.disarm()
+        self._test_version, self._test_asked_s = supervisor.publish(), asked_s
 
     def _start_protocol(self, now_s: float) -> None:
         try:
             self.protocol.start(self._supervisor.setup.settings, now_s)
         except UserError as error:
             self._supervisor.report({"type": "warning", "message": f"Disarmed. {error}"})
-            self._end()
+            self._supervisor.disarm()
 
     def _rested(self, start_s: float, stop_s: float) -> None:
         if self._recent_frames and self._supervisor.setup.settings.protocol.refit:
@@ -134,17 +143,23 @@ class Conductor:
             )
 
     def _run_test(self, test: EpochPlan, now_s: float) -> None:
-        supervisor = self._supervisor
+        supervisor, arming = self._supervisor, self._supervisor.arming
+        if arming.now_s - supervisor.link.header["arrival_s"] > _STALL_S:
+            self._give_up("The latency test was stopped, because no data came. Try again.")
         # Armed only once the kernel has the test's schedule, or it would fire on the rhythm.
-        if self._test_version is not None and supervisor.adopted_version >= self._test_version:
+        elif self._test_version is not None and supervisor.adopted_version >= self._test_version:
             self._test_version = None
-            supervisor.arm()
+            arming.arm(self._test_asked_s)
         elif not self._armed and now_s > test.start_s + _ARMING_PATIENCE_S:
-            supervisor.disarm()
-            self._fail_test("The latency test could not arm. Is control.disarm_line high?")
+            self._give_up(f"The latency test could not arm. {arming.bar or 'Try again.'}")
         elif now_s >= test.stop_s:
-            self._end()
+            self._test = None
+            supervisor.disarm()
             self._finish_test()
+
+    def _give_up(self, message: str) -> None:
+        self._supervisor.arming.disarm()
+        self.abandon(message)
 
     def _finish_test(self) -> None:
         supervisor, watch = self._supervisor, self.loopback
@@ -164,6 +179,7 @@ class Conductor:
             entry |= latency.outlook(
                 supervisor.setup.settings, accuracy, header["block_s"], header["age_s"]
             )
+            entry["outlook"] = f"{entry['outlook']}\n{supervisor.packets.advice}".strip()
             entry |= {"ok": True, "latency_ms": output.latency_ms, "jitter_ms": output.jitter_ms}
             entry["message"] = (
                 f"Latency {output.latency_ms:g} ms, within ±{output.jitter_ms:g} ms, from "
@@ -171,8 +187,3 @@ class Conductor:
             )
         watch.reset()
         supervisor.report(entry)
-
-    def _fail_test(self, message: str) -> None:
-        if self._test and self._supervisor.now_s < self._test.stop_s:
-            self._supervisor.report({"type": "latency", "ok": False, "message": message})
-        self._test = self._test_version = None

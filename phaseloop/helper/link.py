@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -94,14 +95,24 @@ class Link:
         fence()
         self.header["responses_written"] += 1
 
-    def send(self, command: Command, lines: int = 0) -> int:
-        """Queue a command, and return the serial by which the kernel will acknowledge it."""
-        serial = int(self.header["commands_written"])
-        self._commands[serial % len(self._commands)] = (command, serial, lines)
+    def send(
+        self,
+        command: Command,
+        lines: int = 0,
+        asked_s: float = math.inf,
+        confirm_by_s: float = math.inf,
+    ) -> int:
+        """Queue a command, and return the serial by which the kernel will acknowledge it.
+
+        A disarm acts through its latch, so it holds even if the queue overflows.
+        """
+        self.header["disarms"] += command == Command.DISARM
+        serial, disarms = int(self.header["commands_written"]), self.header["disarms"]
+        fence()
+        slot = serial % len(self._commands)
+        self._commands[slot] = (command, serial, lines, disarms, asked_s, confirm_by_s)
         fence()
         self.header["commands_written"] = serial + 1
-        fence()
-        self.header["disarms"] += command == Command.DISARM
         return serial
 
     def beat(self, now_s: float) -> None:

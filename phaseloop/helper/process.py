@@ -25,11 +25,12 @@ from phaseloop.helper.status import StatusBoard
 from phaseloop.helper.supervisor import Supervisor
 from phaseloop.node import layout
 from phaseloop.node.kernels.exchange import fence
+from phaseloop.node.kernels.faults import HELPER_TIMEOUT_S
 from phaseloop.node.setup import Setup
 from phaseloop.node.shared_memory import SharedBuffer
 
 _POLL_MS = 2
-_PARENT_CHECK_S = 0.1
+_PARENT_CHECK_S = _RESUMING_S = 0.1
 
 
 def _open_editor(rig: RigFolder, gui_pid: int, chores: Executor) -> None:
@@ -65,16 +66,23 @@ def run(brief: dict[str, Any]) -> None:
             stack.callback(ending)
         if setup.settings.windows.open:
             _open_editor(rig, brief["parent"], chores)
-        next_check_s = 0.0
+        next_check_s = resumed_s = 0.0
+        turn_s = time.perf_counter()
         while not supervisor.link.header["closed"]:
             now_s = time.perf_counter()
             if now_s >= next_check_s:
                 next_check_s = now_s + _PARENT_CHECK_S
                 if not gui.alive():
                     break
-            supervisor.service(now_s)
+            supervisor.catch_up(now_s)
             for part in (pulser, bridge, keeper):
                 part.service(now_s)
+            # After a hold-up, a disarm may still be on its way in. Pulses wait for it.
+            if now_s - turn_s > HELPER_TIMEOUT_S:
+                resumed_s = now_s
+            turn_s = now_s
+            if now_s >= resumed_s + _RESUMING_S:
+                supervisor.link.beat(now_s)
             bridge.wait(_POLL_MS)
         supervisor.service(-math.inf)
         keeper.flush()

@@ -7,9 +7,9 @@ from concurrent.futures import Executor, Future
 
 from phaseloop import processes
 from phaseloop.folders import RigFolder
+from phaseloop.helper.deliveries import DeliveryLog
 from phaseloop.helper.supervisor import Supervisor
-from phaseloop.journal import finite
-from phaseloop.node.kernels.codes import Delivery
+from phaseloop.journal import Entry
 from phaseloop.node.kernels.faults import PULSER_TIMEOUT_S
 from phaseloop.node.shared_memory import SharedBuffer
 
@@ -34,8 +34,8 @@ class PulserKeeper:
         self._child: Future[subprocess.Popen[bytes]] | None = None
         self._running: object = None
         self._retry_s = 0.0
-        self._ready = False
-        self.problem = ""
+        self._ready = self._fired = False
+        self.problem, self.deliveries = "", DeliveryLog(supervisor)
 
     @property
     def state(self) -> str:
@@ -49,7 +49,7 @@ class PulserKeeper:
         return [getattr(setup.settings.output, key) for key in _DEVICE_KEYS] if used else None
 
     def service(self, now_s: float) -> None:
-        self._journal_deliveries()
+        self.deliveries.service(now_s)
         wanted = self._wanted()
         if wanted != self._running and self._header["pulser_wanted"] > 0:
             self._header["pulser_wanted"] *= -1  # the old one must free the port first
@@ -63,25 +63,31 @@ class PulserKeeper:
         self._header["pulser_wanted"] = 0
         if self._child and not self._child.exception():
             processes.stop(self._child.result(), _HUNG_S)
-        self._journal_deliveries()
 
     def _start(self, wanted: object) -> None:
         self._running, serial = wanted, abs(int(self._header["pulser_wanted"])) + 1
         self._header["pulser_wanted"], self._header["pulser_s"] = serial, 0
         self._header["pulser_message"] = 0
         setup, buffer = self._supervisor.setup.to_plain(), self._buffer
-        brief = {"setup": setup, "memory": buffer.handle, "serial": serial}
+        brief = {
+            "setup": setup,
+            "memory": buffer.handle,
+            "serial": serial,
+            "take_over": self._fired,
+        }
         self._child = self._executor.submit(
             processes.spawn, "phaseloop.outputs", brief, self._rig.log, buffer.descriptors
         )
 
     def _watch(self, started: Future[subprocess.Popen[bytes]], now_s: float) -> None:
         if started.exception() or started.result().poll() is not None:
-            self._child = None
+            self._child, self._header["pulser_s"] = None, 0
             said = bytes(self._header["pulser_message"]).rstrip(b"\0").decode(errors="replace")
+            killed = self._ready and not said
+            self._fired = killed and bool(self._header["claimed_number"])
             if self._header["pulser_wanted"] > 0:
                 # One that was killed may have left its output high, and the next lowers it.
-                self._retry_s = now_s + (0 if self._ready and not said else _RETRY_S)
+                self._retry_s = now_s + (0 if killed else _RETRY_S)
                 self._fail(said or "The pulser process ended. Arm again when the device is ready.")
             return
         beat_s = float(self._header["pulser_s"])
@@ -93,9 +99,20 @@ class PulserKeeper:
             and now_s - beat_s < PULSER_TIMEOUT_S
         ):
             self._ready, self.problem = True, ""
-            self._supervisor.report(
-                {"type": "output", "ready": True, "message": "The device is ready."}
+            self._report_ready()
+
+    def _report_ready(self) -> None:
+        repeats, period_s, busy_s = self._header["train"].item()
+        entry: Entry = {"type": "output", "ready": True, "message": "The device is ready."}
+        if busy_s:
+            train = {"pulses": repeats + 1, "period_ms": round(1000 * period_s, 3)}
+            entry["train"] = train | {"busy_ms": round(1000 * busy_s, 3)}
+            each = f"{repeats + 1} pulses, {1000 * period_s:g} ms apart" if repeats else "one pulse"
+            entry["message"] = (
+                f"The device is ready. Each trigger gives {each}, and keeps it busy for "
+                f"{round(1000 * busy_s, 1):g} ms."
             )
+        self._supervisor.report(entry)
 
     def _fail(self, problem: str) -> None:
         self._ready = False
@@ -103,10 +120,3 @@ class PulserKeeper:
             self._supervisor.disarm()
             self._supervisor.report({"type": "output", "ready": False, "message": problem})
         self.problem = problem
-
-    def _journal_deliveries(self) -> None:
-        for number, outcome, late_s in self._supervisor.link.deliveries.read().tolist():
-            entry = {"type": "delivered", "number": number, "late_ms": finite(1000 * late_s, 3)}
-            if outcome != Delivery.DELIVERED:
-                entry |= {"type": "dropped", "reason": Delivery(outcome).name.lower()}
-            self._supervisor.report(entry)

@@ -45,6 +45,11 @@ EXPLANATIONS = {
         "The loop may be following its own pulses, not the brain. They are paused to find out."
     ),
     Reason.CATCH: "A catch trigger, withheld on purpose (stimulation.catch_percent).",
+    Reason.TRAIN_RUNNING: "The device's train outlasts the time between triggers. Shorten it.",
+    Reason.TRAIN_TOO_FAST: (
+        "The train that is set on the device would by itself break stimulation.min_interval_ms or "
+        "stimulation.max_rate_hz. Make it a single pulse, or loosen those limits."
+    ),
     Reason.NO_BURST: "Waiting for a burst.",
     Reason.STARTING: "Waiting for the helper process to start.",
     Reason.OFF_EPOCH: "The protocol is between two on-epochs.",

@@ -14,6 +14,7 @@ from phaseloop.node.kernels.codes import Reason
 
 _STOPPED_S = 0.5
 _RECENT_S = 3.0
+_BLAMED_ON_PACKETS = ("stale", "line_busy", "too_far_ahead", "waiting")
 _WAITING_FOR = {
     "ttl": "Waiting for a rising edge on stimulation.trigger_line.",
     "burst_onset": "Waiting for a burst.",
@@ -68,15 +69,15 @@ class StatusBoard:
         since = header["samples"] - _RECENT_S * supervisor.setup.rate_hz
         recent = [entry for entry in self._recent if entry["sample"] >= since] if acquiring else []
         pulses = sum(entry["type"] == "pulse" for entry in recent)
-        reason, why = (
-            self._explain(recent)
-            if acquiring
-            else ("stopped", "No data. Start acquisition in the GUI.")
-        )
+        arm_on_start = supervisor.setup.settings.stimulation.arm_on_start
+        armed = supervisor.conductor.testing or supervisor.arming.may_fire(now_s, arm_on_start)
+        reason, why = self._explain(recent) if acquiring else ("stopped", self._no_data(armed))
+        if supervisor.packets.advice and reason in _BLAMED_ON_PACKETS:
+            why = supervisor.packets.advice
         return Status(
             role=supervisor.setup.role.name,
             acquiring=acquiring,
-            armed=acquiring and bool(header["armed"]),
+            armed=armed,
             reason=reason,
             why=why,
             seconds=round(supervisor.now_s, 2),
@@ -85,6 +86,7 @@ class StatusBoard:
             dropped=self._counts["dropped"],
             bursts=self._counts["burst"],
             block_ms=round(1000 * header["block_s"], 2),
+            long_packets=bool(supervisor.packets.advice),
             block_time_us=round(1e6 * header["spent_s"], 1),
             age_ms=round(1000 * header["age_s"], 2),
             calibration=self._calibration if calibrator.findings else None,
@@ -104,6 +106,14 @@ class StatusBoard:
             task=self.task_desk.status,
         )
 
+    def _no_data(self, armed: bool) -> str:
+        supervisor = self._supervisor
+        if supervisor.setup.settings.stimulation.arm_on_start and not supervisor.arming.latched:
+            return "No data. Start acquisition in the GUI; it then arms by itself."
+        if armed:
+            return "No data, but still armed in case this is a stall. A new Start disarms."
+        return "No data. Start acquisition in the GUI."
+
     def _explain(self, recent: list[Entry]) -> tuple[str, str]:
         supervisor = self._supervisor
         setup, calibrator = supervisor.setup, supervisor.calibrator
@@ -120,10 +130,8 @@ class StatusBoard:
         if setup.trigger == "none" and reason in (Reason.READY, Reason.DISARMED):
             return "detecting", "Detecting bursts. This plugin sends no stimulation."
         if reason == Reason.DISARMED:
-            return (
-                name,
-                f"{why} {self._disarmed_because.removeprefix('Disarmed').lstrip(':. ')}".strip(),
-            )
+            because = self._disarmed_because.removeprefix("Disarmed").lstrip(":. ")
+            return name, " ".join(filter(None, (why, because, supervisor.arming.bar)))
         return (name, why) if reason else self._explain_armed(recent)
 
     def _explain_armed(self, recent: list[Entry]) -> tuple[str, str]:

@@ -10,11 +10,13 @@ from typing import Any
 from oscilltrack.kernels.compiled import Array
 from phaseloop.calibration_file import load_calibration
 from phaseloop.folders import RigFolder
+from phaseloop.helper.arming import ArmingDesk
 from phaseloop.helper.calibrator import Calibrator
 from phaseloop.helper.conductor import Conductor
 from phaseloop.helper.entries import entry_for
 from phaseloop.helper.fingerprints import Fingerprinter
 from phaseloop.helper.link import Link
+from phaseloop.helper.packets import PacketWatch
 from phaseloop.helper.responses import ResponseKeeper
 from phaseloop.journal import Entry, JournalWriter
 from phaseloop.node import parameters
@@ -44,17 +46,20 @@ class Supervisor:
     ) -> None:
         self.setup, self.link = setup, Link(setup, shared)
         self.standing_warnings = list(warnings)
-        self.armed = False
-        self.adopted_version = self.settings_revision = 0
+        self.armed, self.arming = False, ArmingDesk(self.link)
+        self.adopted_version = self.settings_revision = self.last_pulse = 0
         self.unsaved: dict[str, Any] = {}
         self.after_reload: dict[str, Any] = {}
         self.acknowledgement_listeners: list[Callable[[int, int, int], None]] = []
         self.journal = JournalWriter(rig.journals, setup.role.name) if rig else None
         self.listeners: list[Callable[[Entry], None]] = [self.journal] if self.journal else []
+        self.ending_listeners: list[Callable[[], None]] = []
+        """Told when an acquisition is over, while its journal is still open."""
         self.frame_listeners: list[Callable[[Array], None]] = []
         self.level_listeners: list[Callable[[Array, Array], None]] = []
         self.calibrator = Calibrator(setup, rig, self.report, executor)
         self.responses = ResponseKeeper(self.link, self.report, executor)
+        self.packets = PacketWatch(self.link.header, self.report)
         settings_rig = settings_rig or rig
         wants_saved = settings_rig and setup.settings.calibration.file
         self._saved = (
@@ -70,40 +75,54 @@ class Supervisor:
 
     def report(self, entry: Entry) -> None:
         entry.setdefault("sample", int(self.link.header["samples"]))
+        if entry["type"] in ("start", "pulse"):
+            self.last_pulse = entry.get("number", 0)
         for listener in self.listeners:
             listener(entry)
         self.conductor.note(entry)
 
     def service(self, now_s: float) -> None:
         """Deal with everything since the last call. Pulses stop soon after these calls do."""
+        self.catch_up(now_s)
+        self.link.beat(now_s)
+
+    def catch_up(self, now_s: float) -> None:
+        self.arming.now_s = now_s
         # Frames first: the event that starts their acquisition is then sure to be there.
         frames = self.link.frames.read()
         for event in self.link.events.read():
             self._take_event(event)
         self._note_losses()
-        self.responses.follow(self.setup, max(self._first_epochs, default=0), self._wiring_serial)
+        self.responses.follow(self.setup, self.acquisition, self._wiring_serial)
         if frames.size:
             self._take_frames(frames)
         self._take_levels()
         self.calibrator.finish_fit(float(self.link.header["block_s"]) or _USUAL_BLOCK_S)
         self.responses.service(self.setup)
         self.conductor.service()
+        self.packets.check(self.setup, self.acquisition)
         if self.journal:
             self.journal.flush()
         self.publish()
-        self.link.beat(now_s)
 
     @property
     def now_s(self) -> float:
         """By the sample clock."""
         return int(self.link.header["samples"]) / self.setup.rate_hz
 
+    @property
+    def acquisition(self) -> int:
+        """The kernel's name for the present one: its first epoch."""
+        return max(self._first_epochs, default=0)
+
     def arm(self) -> int:
         """Like `disarm` and `recalibrate`, returns the serial that the kernel will acknowledge."""
-        return self.link.send(Command.ARM)
+        return self.arming.arm()
 
-    def disarm(self) -> int:
-        return self.link.send(Command.DISARM)
+    def disarm(self, asked_s: float | None = None) -> int:
+        serial = self.arming.disarm(asked_s)
+        self.conductor.abandon()
+        return serial
 
     def recalibrate(self) -> int:
         return self.link.send(Command.RECALIBRATE)
@@ -148,13 +167,19 @@ class Supervisor:
         return version
 
     def close(self) -> None:
+        self._tell_of_ending()
         self.report({"type": "end"})
         if self.journal:
             self.journal.close()
 
+    def _tell_of_ending(self) -> None:
+        for listener in self.ending_listeners:
+            listener()
+
     def _take_event(self, event: Any) -> None:
         kind, code, sample = int(event["kind"]), int(event["code"]), int(event["sample"])
         if kind == Event.START:
+            self._tell_of_ending()
             self._first_epochs.add(code)
             self.armed = False
             self.report({"type": "start", "sample": 0, **self.setup.to_plain()})
@@ -183,7 +208,8 @@ class Supervisor:
                 self.change({"stimulation.target_phase_deg": phases[code + 1]})
         elif entry := entry_for(event):
             self.armed = entry.get("armed", self.armed)
-            self.report(entry)
+            if kind != Event.PULSE or entry["number"] > self.last_pulse:
+                self.report(entry)
         if kind in (Event.ADOPTED, Event.OBEYED):
             for listener in self.acknowledgement_listeners:
                 listener(kind, code, sample)
@@ -215,7 +241,7 @@ class Supervisor:
             signals = self.link.burst_signals(newest.size, len(self.setup.bursts.channels))
             self.calibrator.feed(newest, signals)
         self.responses.feed(
-            frames[frames["epoch"] >= max(self._first_epochs, default=0)],
+            frames[frames["epoch"] >= self.acquisition],
             self.setup,
             self.calibrator.rest,
         )
@@ -241,6 +267,7 @@ class Supervisor:
             burst_fit=thresholds.fit if thresholds else None,
             epoch=self.calibrator.epoch if findings else -1,
             epoch_plan=self.conductor.plan,
+            acquisition=self.acquisition if self.conductor.plan else 0,
             latency_trim_s=self.conductor.loopback.trim_s,
             wiring_serial=self._wiring_serial,
             design_serial=self._design_serial,

@@ -73,6 +73,8 @@ class Course:
     design_serial: int = 0
     objection: Reason = Reason.READY
     epoch_plan: EpochPlan | None = None
+    acquisition: int = 0
+    """The one for which `epoch_plan` was made."""
     latency_trim_s: float = 0.0
 
 
@@ -121,6 +123,7 @@ def build(setup: Setup, course: Course) -> Array:
     fill_stimulation(
         parameters, setup, course.fit.accuracy if course.fit else None, course.epoch_plan
     )
+    parameters.control.planned_for = course.acquisition if course.epoch_plan else 0
     parameters.stimulation.latency_s += course.latency_trim_s
     _fill_artefact(parameters.artefact, setup, course.fit)
     setup.conditioning.set_rules(parameters.bursts.screen, setup.bursts.recovery_s, clip)

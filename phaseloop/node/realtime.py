@@ -53,8 +53,23 @@ class Node:
         step(np.zeros((setup.channels, 0), np.float32), 0.0, 0.0, self.memory)
         note_ttl(self.memory.node, 0, -1, False)
 
+    @property
+    def incoming_high(self) -> int:
+        """The lines whose last edge, in any acquisition, was a rise."""
+        return int(self.state.were_high | self.state.run.incoming.high)
+
+    def succeed(self, previous: Node) -> None:
+        """Take over what must outlive a Reload: the lines' levels, and a disarm not yet obeyed."""
+        self.state.lines_high = previous.state.lines_high
+        self.state.were_high = previous.incoming_high
+        self.header.disarms = previous.header.disarms != previous.header.disarms_obeyed
+        if previous.memory.parameters["control"]["planned_for"][0]:  # it was cut short
+            self.header.disarms = 1
+
     def reset(self) -> None:
         """Prepare for a new acquisition. Lines left high are lowered by its first block."""
+        self.header.armed = self.header.permit = self.header.samples = 0
+        self.state.were_high = self.incoming_high
         self.state.run = np.zeros((), records.RUN)
         self.state.commands_read = self.header.commands_written
         for state in (

@@ -27,7 +27,7 @@ _loaded: dict[tuple[Path, str], Session] = {}
 
 class Session:
     def __init__(self, config: Path, role: str, channels: int, rate_hz: float) -> None:
-        previous = _loaded.pop((config, role), None)
+        previous = _loaded.get((config, role))
         if previous:
             previous.close()
         setup = Setup(ROLES[role], channels, rate_hz, load_settings(config)).check(config)
@@ -39,7 +39,7 @@ class Session:
         self._buffer = SharedBuffer(layout.size_of(layout.shared_plan(setup)))
         self.node = Node(setup, self._buffer.memory)
         if previous:
-            self.node.state.lines_high = previous.node.state.lines_high
+            self.node.succeed(previous.node)
         self._chain(config, others)
         brief = {
             "setup": setup.to_plain(),

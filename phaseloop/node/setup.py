@@ -11,6 +11,7 @@ from oscilltrack import Conditioning
 from oscilltrack.oscillator import PAPER_RATE_HZ, gamma_for
 from phaseloop.errors import UserError
 from phaseloop.node.burst_plan import BurstPlan
+from phaseloop.node.kernels.timing import BOARD_PACKETS
 from phaseloop.settings import Settings, SettingsError, validate
 from phaseloop.settings.lists import MAX_CHANNELS, numbers_in
 from phaseloop.settings.validation import stated
@@ -24,6 +25,18 @@ _TASK_LINES = [
     f"neurofeedback.{name}_line"
     for name in ("trial", "feedback", "training", "no_training", "left_cue", "right_cue")
 ]
+
+
+def long_packet_advice(rate_hz: float) -> str:
+    """For a stream from the acquisition board; empty if its rate is high enough."""
+    shortest_ms, longest_ms = (1000 * size / rate_hz for size in BOARD_PACKETS)
+    if shortest_ms <= LONG_BLOCK_MS:
+        return ""
+    return (
+        f"The acquisition board sends packets of 256 or 300 samples, which at {rate_hz:g} Hz last "
+        f"up to {longest_ms:.0f} ms. That spoils the timing, and no audio buffer can mend it. Set "
+        "the board's sample rate to 30 kHz."
+    )
 
 
 @dataclass(frozen=True)

@@ -12,25 +12,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
-from xml.etree import ElementTree as Xml
 
 import psutil
 
 from phaseloop.embedding import python_in
 from phaseloop.node.races import RACING_HOOKS
-from phaseloop.node.setup import LONG_BLOCK_MS
 from phaseloop.outputs.devices import serial_ports
-from phaseloop.rig.signal_chain import PYTHON_PROCESSOR
 from phaseloop.settings import Settings
 
 GUI_HTTP_PORT = 37497
 _AUDIO_THREAD_HOOKS = {"process", "handle_ttl_event", "handle_spike"}
 _TRIAL_PATIENCE_S = 300
 _NEW_SCRIPTS = "Run `phaseloop init --force` on this folder."
-_OUTPUT_TRAPS = {
-    "Acq Board Output": "Its shortest pulse is 100 ms, too long for one a cycle. Use another.",
-    "Pulse Pal": "Its default train lasts 100 ms, and a busy channel fires late. Shorten it.",
-}
+BLINKING_PIN = 13
+BLINKS = "Pin 13 blinks whenever the Arduino restarts, which would stimulate. Use another pin."
 
 
 @dataclass(frozen=True)
@@ -151,55 +146,5 @@ def check_output(settings: Settings) -> Iterator[Finding]:
             f"{output.port} is there.",
             f'There is no output.port "{output.port}". Ports here: {", ".join(ports) or "none"}.',
         )
-        if output.device == "pulse_pal":
-            yield Finding("warning", f"Pulse Pal: {_OUTPUT_TRAPS['Pulse Pal']}")
-
-
-def parameters_of(node: Xml.Element) -> dict[str, str]:
-    tags = ("PROCESSOR_PARAMETERS", "PARAMETERS")
-    return {key: value for tag in tags for part in node.iter(tag) for key, value in part.items()}
-
-
-def check_chain(root: Xml.Element, settings: Settings) -> Iterator[Finding]:
-    nodes = list(root.iter("PROCESSOR"))
-    names = [node.get("pluginName", "") for node in nodes]
-    count = names.count(PYTHON_PROCESSOR)
-    if count > 1:
-        advice = "The GUI supports one, and may crash. Use closed_loop.py alone."
-        yield Finding("warning", f"The chain has {count} Python Processors. {advice}")
-    else:
-        yield _judge(count, "The chain has one Python Processor.", "Add a Python Processor node.")
-    if count and "Bandpass Filter" in names[: names.index(PYTHON_PROCESSOR)]:
-        advice = "It shifts the phase. Move it behind the Python Processor."
-        yield Finding("warning", f"A Bandpass Filter comes before the plugin. {advice}")
-    for name, node in zip(names, nodes, strict=True):
-        parameters = parameters_of(node)
-        if name in _OUTPUT_TRAPS:
-            yield Finding("warning", f"{name}: {_OUTPUT_TRAPS[name]}")
-        if name == "Arduino Output" and parameters.get("gate_line", "0") != "0":
-            advice = 'Set its gate line to 0, and use stimulation.gate = "ttl".'
-            yield Finding(
-                "problem", f"Arduino Output stays high if its gate closes mid-pulse. {advice}"
-            )
-        line = str(settings.stimulation.line)
-        marker = str(settings.output.marker_line) if settings.output.mode == "timed" else ""
-        if name == "Arduino Output" and parameters.get("input_line") == marker:
-            yield Finding("problem", "Arduino Output would fire again on each marker. Remove it.")
-        elif name == "Arduino Output" and parameters.get("input_line", line) != line:
-            text = f"Arduino Output listens to line {parameters['input_line']}"
-            yield Finding("warning", f"{text}, but pulses leave on line {line}. Make them agree.")
-    yield _check_block(root, settings)
-
-
-def _check_block(root: Xml.Element, settings: Settings) -> Finding:
-    audio = next(root.iter("AUDIO"), Xml.Element("AUDIO"))
-    block_s = float(audio.get("bufferSize", 1024)) / (float(audio.get("sampleRate", 0)) or 44_100)
-    block_deg = 360 * settings.phase.center_hz * block_s
-    share = min(2 * settings.output.tolerance_deg / block_deg, 1)
-    text = f"A block lasts {1000 * block_s:.1f} ms, {block_deg:.0f}° of a cycle"
-    if settings.output.mode != "block_edge":
-        return Finding("ok", f"{text}.")
-    text += f": about {share:.0%} of cycles can get a pulse."
-    if share < 0.25 or 1000 * block_s > LONG_BLOCK_MS:
-        return Finding("warning", f"{text} Shorten the GUI's audio buffer to 256 samples or fewer.")
-    return Finding("ok", text)
+        if (output.device, output.device_output) == ("arduino", BLINKING_PIN):
+            yield Finding("problem", BLINKS)

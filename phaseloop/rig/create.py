@@ -42,7 +42,7 @@ def _script(role: str) -> str:
 def _playback(folder: Path, settings: Settings, recording: Recording | None) -> Playback:
     if isinstance(recording, BinaryRecording):
         structure = recording.path.resolve() / STRUCTURE
-        return Playback(structure, recording.index, recording.duration_s)
+        return Playback(structure, recording.index, recording.duration_s, recording.rate_hz)
     if recording is None:
         brain = SimulatedBrain(1000, settings.phase.center_hz)
         return write_playback(folder / "simulated", brain.read(_SIMULATED_S * 1000)[None], 1000)
@@ -77,25 +77,41 @@ def create_rig(
     board: bool = False,
     recording: Recording | None = None,
     force: bool = False,
+    output: str | None = None,
 ) -> dict[str, str]:
     """Fill `folder`, and return what happened to each file.
 
     The chain starts with the acquisition `board`, or else plays `recording` or a simulated one.
+    `output` is the GUI's plugin that passes pulses on: "arduino" or "pulse-pal".
     """
     if plugin and plugin not in ROLES:
         raise UserError(f"There is no plugin {plugin}. Choose from: {', '.join(ROLES)}.")
     if board and recording:
         raise UserError("A chain has one source. Give --board or --recording, not both.")
+    if output and output not in signal_chain.OUTPUTS:
+        raise UserError(f"There is no output {output}. Choose {' or '.join(signal_chain.OUTPUTS)}.")
     source = preset_path(preset or "beta")
     settings, folder = load_settings(source), folder.resolve()
     plugin = plugin or ("burst_detector" if settings.neurofeedback.enabled else "closed_loop")
     heading = itertools.takewhile(
         lambda line: line.startswith("#"), source.read_text(encoding="utf-8").splitlines()
     )
+    kept = (folder / FILE_NAME).exists() and not (force and preset)
+    in_force = load_settings(folder / FILE_NAME) if output and kept else settings
+    if output and (plugin == "burst_detector" or in_force.output.mode == "timed"):
+        raise UserError(
+            "This rig sends no pulses through the GUI: it only detects bursts, or its output.mode "
+            "is timed. Leave out --output."
+        )
     (folder / "recordings").mkdir(parents=True, exist_ok=True)
     playback = None if board else _playback(folder / "playback", settings, recording)
     chain = signal_chain.signal_chain(
-        folder / f"{plugin}.py", Path(sys.base_prefix), folder / "recordings", playback
+        folder / f"{plugin}.py",
+        Path(sys.base_prefix),
+        folder / "recordings",
+        playback,
+        output,
+        in_force.stimulation.line,
     )
     files = {
         FILE_NAME: template(settings, "\n".join(heading)),

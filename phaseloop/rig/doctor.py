@@ -8,7 +8,7 @@ from xml.etree import ElementTree as Xml
 
 from phaseloop.errors import UserError
 from phaseloop.folders import RigFolder
-from phaseloop.rig import checks
+from phaseloop.rig import chain_checks, checks
 from phaseloop.rig.checks import Finding
 from phaseloop.rig.signal_chain import FILE_NAME, PYTHON_PROCESSOR
 from phaseloop.settings import Settings, load_settings, settings_path
@@ -40,14 +40,14 @@ def examine(folder: Path | None, chain: Path | None = None) -> Iterator[Finding]
 def _examine_chain(chain: Path, config: Path, settings: Settings | None) -> Iterator[Finding]:
     try:
         root = Xml.parse(chain).getroot()
-        yield from checks.check_chain(root, settings or Settings())
+        yield from chain_checks.check_chain(root, settings or Settings())
     except (OSError, Xml.ParseError, ValueError, ZeroDivisionError) as error:
         advice = "Save it from the GUI and name it with --chain, or run `phaseloop init`."
         yield Finding("problem", f"The signal chain {chain} cannot be read ({error}). {advice}")
         return
     for node in root.iter("PROCESSOR"):
         if node.get("pluginName") == PYTHON_PROCESSOR:
-            parameters = checks.parameters_of(node)
+            parameters = chain_checks.parameters_of(node)
             script = Path(parameters.get("script_path", ""))
             findings = list(checks.check_script(script))
             yield from findings

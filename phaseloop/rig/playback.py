@@ -22,6 +22,7 @@ class Playback:
     structure: Path
     stream: int
     duration_s: float
+    rate_hz: float = PLAYBACK_RATE_HZ
 
 
 def write_playback(folder: Path, data: Array, rate_hz: float) -> Playback:

@@ -10,7 +10,7 @@ from typing import Any
 
 import tomlkit
 
-from phaseloop.settings.files import read_document
+from phaseloop.settings.files import load_settings, read_document
 from phaseloop.settings.validation import validate
 
 
@@ -18,6 +18,9 @@ def save_changes(path: Path, changes: Mapping[str, Any]) -> None:
     """Set `{"section.name": value}` in the file. It is replaced whole, or not at all."""
     path = path.resolve()
     document = read_document(path) if path.exists() else tomlkit.document()
+    if "neurofeedback.response" in changes:  # a file that names no line is read as an old one
+        in_force = load_settings(path if path.exists() else None).neurofeedback.response_line
+        changes = {"neurofeedback.response_line": in_force, **changes}
     for key, value in changes.items():
         section, name = key.split(".")
         if section not in document:

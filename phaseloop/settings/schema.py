@@ -314,7 +314,12 @@ class Stimulation(Section):
     )
     min_interval_ms: float = setting(20.0, "Shortest time between two pulses.", 2, 3_600_000)
     max_rate_hz: float = setting(50.0, "Most pulses in any second.", 0.001, MAX_RATE_HZ)
-    max_pulses: int = setting(1_000_000, "Most pulses in one acquisition.", 0, 1_000_000_000)
+    max_pulses: int = setting(
+        1_000_000,
+        "Most pulses in one acquisition, with every pulse of a device's train.",
+        0,
+        1_000_000_000,
+    )
 
 
 class Output(Section):
@@ -413,10 +418,12 @@ class Loopback(Section):
 class Control(Section):
     """Incoming TTL lines: the TTL Toggle Panel, a foot switch, a behaviour rig. 0 is none."""
 
-    arm_line: int = setting(0, "Rising arms. Without a disarm_line, falling disarms.", 0, MAX_LINE)
+    arm_line: int = setting(
+        0, "Rising arms. Without a disarm_line, nothing is armed while it is low.", 0, MAX_LINE
+    )
     disarm_line: int = setting(0, "Rising disarms, and nothing arms while it is high.", 0, MAX_LINE)
     recalibrate_line: int = setting(0, "Rising takes a new baseline.", 0, MAX_LINE)
-    preset_lines: NumberList = setting("", 'Lines that each choose a target phase, like "9-12".')
+    preset_lines: NumberList = setting("", 'Lines that each choose a target phase, like "5-8".')
     preset_phases_deg: AngleList = setting("", 'Their phases, like "0, 90, 180, 270".')
 
 

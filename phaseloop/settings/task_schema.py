@@ -46,7 +46,7 @@ class Neurofeedback(Section):
     left_force_channel: int = _channel(
         "force: the left hand's own meter, if it has one.", rare=True
     )
-    response_line: int = setting(15, "ttl: the button's line.", 1, MAX_LINE, rare=True)
+    response_line: int = setting(8, "ttl: the button's line.", 1, MAX_LINE, rare=True)
     movement_channels: NumberList = setting(
         "", "Up to 8 EMG or accelerometer channels that flag trials."
     )

@@ -37,7 +37,7 @@ class Banner(QFrame):
         }
         self.recalibrate, self.arm = QPushButton("Recalibrate"), theme.styled(QPushButton(), "arm")
         self.arm.setFixedSize(210, 60)
-        self._armed = self._was_armed_at_press = False
+        self._disarms = self._disarmed_at_press = True
         self.arm.pressed.connect(self._pressed)
         self.arm.clicked.connect(self._clicked)
         row, words = QHBoxLayout(self), QVBoxLayout()
@@ -61,24 +61,26 @@ class Banner(QFrame):
 
     def _pressed(self) -> None:
         # A click that began as Disarm stays one, even if the rig disarms before it ends.
-        self._was_armed_at_press = self._armed
-        if self._armed:
+        self._disarmed_at_press = self._disarms
+        if self._disarms:
             self.disarm_pressed.emit()
 
     def _clicked(self) -> None:
-        if not self._was_armed_at_press:
+        if not self._disarmed_at_press:
             self.arm_clicked.emit()
 
     def show_status(self, status: Message | None, loaded: bool) -> None:
         if status is None:
-            silent = "The helper is not answering, so no pulses leave. Restart acquisition."
+            self.arm.setEnabled(True)
+            silent = "The helper is not answering, and may still be armed. Restart acquisition."
             self.why.setText(silent if loaded else "No plugin is running.")
             self._detail.setText(
                 "" if loaded else "Load the signal chain in the GUI. Changes are saved for then."
             )
-            self._show_controls(theme.RED if loaded else theme.DIM, False, False, False)
+            self._show_controls(theme.RED if loaded else theme.DIM, loaded, False, False)
             return
         reason, calibration = status["reason"], status["calibration"]
+        self.arm.setEnabled(status["role"] != "burst_detector")
         self.why.setText(status["why"])
         details = [f"{status['role']}.py", f"{status['seconds']:.0f} s"]
         if calibration and status["role"] != "burst_detector":
@@ -102,17 +104,18 @@ class Banner(QFrame):
             | dict.fromkeys(_CALM, theme.DIM)
             | dict.fromkeys(_WORKING, theme.YELLOW)
         )
-        can_arm = status["acquiring"] and status["role"] != "burst_detector"
+        can_arm = status["acquiring"]
         self._show_controls(
             colours.get(reason, theme.RED), status["armed"], can_arm, status["acquiring"]
         )
 
     def _show_controls(self, colour: str, armed: bool, can_arm: bool, acquiring: bool) -> None:
         self._lamp.setStyleSheet(f"background: {colour}; border-radius: 7px")
-        self._armed = armed
-        self.arm.setText("DISARM  (Esc)" if armed else "ARM")
-        self.arm.setEnabled(armed or can_arm)
+        # Where there can be pulses it is never disabled: if it cannot arm, it disarms.
+        self._disarms, idle = armed or not can_arm, not (armed or can_arm)
+        self.arm.setText("DISARM  (Esc)" if self._disarms else "ARM")
         self.recalibrate.setEnabled(acquiring)
-        if self.arm.property("armed") != armed:
+        if (self.arm.property("armed"), self.arm.property("idle")) != (armed, idle):
             self.arm.setProperty("armed", armed)
+            self.arm.setProperty("idle", idle)
             self.arm.style().polish(self.arm)

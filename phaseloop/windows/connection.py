@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections.abc import Mapping
 from typing import Any
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from phaseloop.bridge.endpoints import live_endpoints
+from phaseloop.bridge.endpoints import Endpoint, live_endpoints
 from phaseloop.bridge.messages import Message
 from phaseloop.client import Client, Subscription
 from phaseloop.errors import UserError
@@ -43,6 +44,8 @@ class Connection(QObject):
         self.status: Message | None = None
         self.setup: Setup | None = None
         self.clients: list[Client] = []
+        self._endpoints: list[Endpoint] = []
+        self._disarm_owed = False
         self._events: Subscription | None = None
         self._scan_s = self._heard_s = 0.0
         self._revision = -1
@@ -62,6 +65,9 @@ class Connection(QObject):
         return [client.endpoint.role for client in self.clients] or list(ROLES)
 
     def command(self, name: str, **arguments: Any) -> None:
+        if name == "disarm":
+            self._scan()
+            self._disarm_owed = not self.clients  # its helper may be starting
         clients = self.clients[:1] if name == "measure_latency" else self.clients
         if name == "task":
             clients = [own for own in clients if ROLES[own.endpoint.role].marks_bursts][:1]
@@ -93,20 +99,23 @@ class Connection(QObject):
         for client in self.clients:
             client.close()
         self.clients, self._events, self.status, self.setup = [], None, None, None
-        self._revision = -1
+        self._revision, self._endpoints = -1, []
 
     def _scan(self) -> None:
         known = [own for own in live_endpoints(self.rig) if own.role in _PRECEDENCE]
         found = sorted(known, key=lambda endpoint: _PRECEDENCE.index(endpoint.role))
-        if found == [client.endpoint for client in self.clients]:
+        if found == self._endpoints:
             return
         self._drop_clients()
         try:
             self.clients = [Client(endpoint) for endpoint in found]
+            self._endpoints = found
         except UserError as error:
             self.refused.emit(str(error))
         if self.clients:
             self._events = self.clients[0].events()
+            if self._disarm_owed:
+                self.command("disarm")
         else:
             self._read_file()
         self.status_changed.emit()
@@ -131,7 +140,8 @@ class Connection(QObject):
             self.status = status
             if status and status["settings_revision"] != self._revision:
                 self._revision = status["settings_revision"]
-                self.clients[0].send("get")
+                with contextlib.suppress(UserError):  # it has just been unloaded
+                    self.clients[0].send("get")
             self.status_changed.emit()
 
     def _take_answer(self, answer: Message) -> None:

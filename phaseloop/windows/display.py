@@ -59,7 +59,7 @@ class Display(QStackedWidget):
 
     def _connect(self, client: Client) -> float:
         """Returns the stream's sample rate."""
-        rate_hz = client.request("get").fields["rate_hz"]
+        rate_hz, self._endpoint = client.request("get").fields["rate_hz"], client.endpoint
         self._client, self._events, self._heard_s = (
             client,
             client.events(*EVENTS),
@@ -85,7 +85,7 @@ class Display(QStackedWidget):
 
     def _look_for_a_new_helper(self) -> None:
         old = self._client
-        if not old.endpoint.alive():
+        if not self._endpoint.alive():
             with contextlib.suppress(UserError):
                 rate_hz = self._connect(Client(self._rig.config, old.endpoint.role))
                 old.close()

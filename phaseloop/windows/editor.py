@@ -171,7 +171,8 @@ class Editor(QWidget):
         self.question.button(buttons.Yes).clicked.connect(
             lambda: self.connection.command("measure_latency", confirm=True)
         )
-        self.question.open()
+        self.question.setModal(False)  # Disarm must stay within reach
+        self.question.show()
 
     def _show_refusal(self, message: str) -> None:
         self.refusal.setText(" ".join(message.removeprefix("Change:").split()))

@@ -136,11 +136,12 @@ class LivePlots(QWidget):
         )
         self.response.show_response(status.get("response"))
         long = status["block_ms"] > LONG_BLOCK_MS and self.polar_card.isVisibleTo(self)
+        advice = "\nLong blocks: lower the GUI's buffer size" * long
+        if status.get("long_packets"):
+            advice = "\nLong packets: set the board to 30 kHz"
         self._timing_text.setText(
             f"Block {status['block_ms']:.1f} ms, takes {status['block_time_us']:.0f} µs\n"
-            f"Latency {self._settings.output.latency_ms:g} ms{measured}"
-            + "\nLong blocks: lower the GUI's buffer size"
-            * long
+            f"Latency {self._settings.output.latency_ms:g} ms{measured}{advice}"
         )
 
     def _band_moved(self) -> None:

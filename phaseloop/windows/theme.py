@@ -32,6 +32,7 @@ QPushButton:hover {{ border-color: {BLUE} }}
 QPushButton#arm {{ background: {GREEN}; border: none; color: white;
   font-size: 20px; font-weight: 700 }}
 QPushButton#arm[armed="true"] {{ background: {RED} }}
+QPushButton#arm[idle="true"] {{ background: {FIELD} }}
 QPushButton:disabled, QPushButton#arm:disabled {{ background: {FIELD}; color: #66727f }}
 QToolButton {{ border: none; color: {BLUE} }}
 QPlainTextEdit {{ background: {PANEL}; border: none; border-radius: 6px;

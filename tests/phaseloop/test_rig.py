@@ -61,12 +61,6 @@ def node(name, parameters=""):
         ("signal_chain.xml", "<SIGNALCHAIN>", node("Python Processor"), "2 Python Processors"),
         ("signal_chain.xml", "<SIGNALCHAIN>", node("Bandpass Filter"), "shifts the phase"),
         ("signal_chain.xml", "<SIGNALCHAIN>", node("Acq Board Output"), "100 ms"),
-        (
-            "signal_chain.xml",
-            "<SIGNALCHAIN>",
-            node("Arduino Output", 'gate_line="2"'),
-            "stays high",
-        ),
         ("signal_chain.xml", 'bufferSize="256"', 'bufferSize="1024"', "Shorten"),
     ],
 )

@@ -3,6 +3,7 @@
 import os
 import re
 import select
+import struct
 import threading
 import time
 
@@ -10,12 +11,14 @@ import time
 class FakeDevice:
     """`rises` holds when the output fired, `high` whether it still is, `strange` unknown bytes."""
 
+    rises, high = (), False
+
     def __init__(self):
         import tty
 
         self._master, self._slave = os.openpty()
         tty.setraw(self._slave)
-        self.port, self.rises, self.high, self.strange = os.ttyname(self._slave), [], False, b""
+        self.port, self.strange = os.ttyname(self._slave), b""
         self._plugged = True
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
@@ -38,7 +41,7 @@ class FakeDevice:
 
     def set_output(self, high):
         if high and not self.high:
-            self.rises.append(self.now_s)
+            self.rises = [*self.rises, self.now_s]
         self.high = high
 
     def unplug(self):
@@ -50,6 +53,8 @@ class FakeDevice:
 
 
 class Firmata(FakeDevice):
+    """StandardFirmata on an Uno. It does not check a pin's number, and one too high crashes it."""
+
     output, output_pins, asked = 15, (), 0
 
     def take(self, heard):
@@ -60,7 +65,9 @@ class Firmata(FakeDevice):
             return 1
         if len(heard) < 3:
             return 0
-        if heard[0] == 0xF4 and heard[2] == 1:
+        if heard[:3] == b"\xf0\x6b\xf7":
+            self.say(b"\xf0\x6c\x7f\x7f" + b"\0\1\x0b\1\1\1\4\x0e\x7f" * 18 + b"\xf7")
+        elif heard[0] == 0xF4 and heard[1] < 20 and heard[2] == 1:
             self.output_pins += (heard[1],)
         elif heard[0] == 0x90 + self.output // 8 and max(heard[1:3]) < 0x80:
             pins = heard[1] | heard[2] << 7
@@ -70,40 +77,95 @@ class Firmata(FakeDevice):
         return 3
 
 
-class PulsePal(FakeDevice):
-    output = 3
+class TrainPlayer(FakeDevice):
+    """`rises` holds every pulse of every train, and `high` whether one is playing."""
+
+    def __init__(self):
+        self._pulses_s, self._until_s = [], 0.0
+        super().__init__()
+
+    @property
+    def rises(self):
+        return [time_s for time_s in self._pulses_s if time_s <= time.perf_counter()]
+
+    @property
+    def high(self):
+        return time.perf_counter() < self._until_s
+
+    def play(self, from_s, period_us, length_us):
+        self._pulses_s += [from_s + us / 1e6 for us in range(0, length_us, period_us)]
+        self._until_s = from_s + length_us / 1e6
+
+    def stop(self):
+        self._pulses_s = [time_s for time_s in self._pulses_s if time_s <= self.now_s]
+        self._until_s = 0.0
+
+
+class PulsePal(TrainPlayer):
+    """Times are in ticks of 50 µs. The factory's `length` is 20,000."""
+
+    output, width, pause, length, bursts = 3, 2, 20, 10, 0
+    _card, _kept_for_s = bytes(178), 0.0
+
+    def _trigger(self, from_s):
+        self.play(from_s, 50 * (self.width + self.pause), 50 * self.length)
 
     def take(self, heard):
-        size = 3 if heard[1:2] == b"M" else 2
+        size = {b"M": 3, b"R": 4, b"Z": 4 + sum(heard[3:4])}.get(heard[1:2], 2)
         if len(heard) < size:
             return 0
         if heard[:2] == b"\xd5H":
             self.say(b"K" + (21).to_bytes(4, "little"))
+        elif heard[:2] == b"\xd5R":
+            self.say(b"\1")
+        elif heard[:3] == b"\xd5Z\1":
+            times = (self.width, 2, 2, self.pause, self.bursts, self.bursts, self.length, 0)
+            channel = struct.pack("<8IB3H3B", *times, 0, 49152, 16384, 32768, 0, 0, 0)
+            self._card = bytes(42) * 2 + channel + bytes(52)
+        elif heard[:2] == b"\xd5U":
+            self.say(self._card)
         elif heard[:3] == b"\xd5M\x04":
-            self.rises.append(self.now_s)
-            self.high = True
+            if not self.high:
+                self._trigger(self.now_s)
+            elif self._kept_for_s < self.now_s:  # a busy channel keeps one trigger
+                self._kept_for_s = self._until_s
+                self._trigger(self._until_s)
         elif heard[:2] in (b"\xd5P", b"\xd5Q"):
-            self.high = False
+            self.stop()
+            if self._kept_for_s > self.now_s:
+                self._kept_for_s = 0.0
+                self._trigger(self.now_s)
         else:
             self.strange += heard[:size]
         return size
 
 
-class Stimjim(FakeDevice):
-    output = 7
+class Stimjim(TrainPlayer):
+    """Every other train is as after a boot: half a second long, and without stages."""
+
+    output, period_us, length_us = 7, 10_000, 10_000
+
+    def _list(self, number):
+        own = number == self.output
+        mode = b"1 (Current output)" if own else b"3 (No output (grounded))"
+        times_us = (self.period_us, self.length_us) if own else (10_000, 500_000)
+        lines = [b"-" * 34, b"Parameters for PulseTrain[%d]" % number]
+        lines += [b"  mode[ch%d]: %s" % (side, mode) for side in (0, 1)]
+        lines += [b"  period:    %d usec (? sec, ? Hz)\r\n  duration:  %d usec (? sec)" % times_us]
+        lines += [b"\r\n  stage    duration     output0   output1"]
+        lines += [b"   %2d  %7d usec %8duA %8duA" % (n, 100, 50, 0) for n in range(2 * own)]
+        self.say(b"\r\n".join([*lines, b"-" * 34, b"", b""]))
 
     def take(self, heard):
         line = heard[: heard.find(b"\n") + 1]
         if match := re.fullmatch(rb"S(\d+)\n", line):
-            duration = 500 if int(match[1]) == self.output else 0
-            self.say(b"Parameters for PulseTrain[%s]\r\n  period:    1000 usec\r\n" % match[1])
-            self.say(b"  duration:  %d usec (0.001 sec)\r\n" % duration)
+            self._list(int(match[1]))
         elif line == b"T7\n":
-            self.rises.append(self.now_s)
-            self.high = True
+            self.stop()
+            self.play(self.now_s, self.period_us, self.length_us)
             self.say(b"\r\nStarted T train with parameters of PulseTrain 7\r\n")
-        elif line == b"T-1\n" and self.rises:
-            self.high = False
+        elif line == b"T-1\n" and self._pulses_s:
+            self.stop()
         else:
             self.strange += line
         return len(line)

@@ -38,6 +38,17 @@ class Reason(IntEnum):
     SELF_DRIVEN = 26
     CATCH = 27
     BEHIND = 28
+    TRAIN_RUNNING = Verdict.TRAIN_RUNNING.value
+    TRAIN_TOO_FAST = Verdict.TRAIN_TOO_FAST.value
+
+
+class Bar(IntEnum):
+    """Why a node cannot be armed."""
+
+    NONE = 0
+    DISARM_LINE = 1
+    ARM_LINE = 2
+    CUT_SHORT = 3
 
 
 class Event(IntEnum):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from oscilltrack.kernels.compiled import Array, Record
+from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import rewire
 from phaseloop.node.kernels import entry_kernel, kernel
+from phaseloop.node.kernels.arming import begin_arming, obey_arm
 from phaseloop.node.kernels.codes import Command, Event, Trigger
 from phaseloop.node.kernels.exchange import adopt_parameters, emit, fence
 from phaseloop.node.kernels.records import ECHOES, LINES, Memory
@@ -16,6 +17,7 @@ def note_ttl(nodes: Array, sample_number: int, line: int, state: bool) -> None:
     if not 0 <= line < LINES:
         return
     incoming = nodes[0].run.incoming
+    nodes[0].were_high &= ~(1 << line)
     if not incoming.rose | incoming.fell:
         incoming.first_number = incoming.last_number = sample_number
     incoming.first_number = min(incoming.first_number, sample_number)
@@ -33,23 +35,13 @@ def note_ttl(nodes: Array, sample_number: int, line: int, state: bool) -> None:
 
 
 @kernel
-def _armed_by_lines(incoming: Record, control: Record, armed: bool) -> bool:
-    """Disarming wins. Without a disarm line, the arm line must stay high."""
-    if control.disarm_bit:
-        vetoed = (incoming.high | incoming.rose) & control.disarm_bit
-    else:
-        vetoed = incoming.fell & ~incoming.high & control.arm_bit
-    return (armed or incoming.rose & control.arm_bit != 0) and not vetoed
-
-
-@kernel
-def _obey_commands(memory: Memory, armed: bool) -> bool:
+def obey(memory: Memory, starting: bool) -> None:
+    """Arm or disarm, and run the queued commands."""
     node, header = memory.node[0], memory.header[0]
-    # Read first: the helper counts a disarm after it has queued the command.
-    node.run.disarms_seen = header.disarms
-    fence()
+    # Read first: a disarm is latched before its command is queued.
     written = header.commands_written
     fence()
+    begin_arming(memory, starting)
     for index in range(max(node.commands_read, written - memory.commands.size), written):
         command = memory.commands[index % memory.commands.size]
         if command.kind == Command.RECALIBRATE.value:
@@ -57,11 +49,10 @@ def _obey_commands(memory: Memory, armed: bool) -> bool:
         elif command.kind == Command.MARK.value:
             node.run.marks = command.lines
             node.run.new_marks |= command.lines
-        else:
-            armed = command.kind == Command.ARM.value
+        elif command.kind == Command.ARM.value:
+            obey_arm(memory, command)
         emit(memory, Event.OBEYED.value, command.serial)
     node.commands_read = written
-    return armed
 
 
 @kernel
@@ -83,18 +74,14 @@ def _take_parameters(memory: Memory, starting: bool) -> None:
 
 @kernel
 def take_control(memory: Memory, starting: bool) -> None:
-    """Apply whatever has come in since the last block."""
+    """Take new parameters, and the edges that do not arm or disarm."""
     run, parameters, header = memory.node[0].run, memory.parameters[0], memory.header[0]
-    incoming, control, guard = run.incoming, parameters.control, run.stimulator.guard
+    incoming, control = run.incoming, parameters.control
     if starting:
         header.epoch += 1
         run.first_epoch = header.epoch
         emit(memory, Event.START.value, header.epoch)
     _take_parameters(memory, starting)
-    asked = _obey_commands(memory, parameters.arm_on_start if starting else guard.armed)
-    if _armed_by_lines(incoming, control, asked) != guard.armed:
-        guard.armed = not guard.armed
-        emit(memory, Event.ARMED.value, int(guard.armed))
     if incoming.rose & control.recalibrate_bit:
         header.epoch += 1
     for line in range(LINES if incoming.rose & control.preset_bits else 0):

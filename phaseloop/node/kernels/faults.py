@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.guard import train_fits
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Reason, Trigger
 from phaseloop.node.kernels.records import Memory
@@ -38,6 +39,8 @@ def stimulation_fault(memory: Memory, data: Array) -> int:
     pulsed = wanted.needs_pulser and not header.relayed
     if pulsed and not run.timing.arrival_s - header.pulser_s <= PULSER_TIMEOUT_S:
         return Reason.OUTPUT_DOWN.value
+    if not train_fits(wanted.limits):
+        return Reason.TRAIN_TOO_FAST.value
     if wanted.testing:  # the latency is measured without a subject
         return Reason.READY.value
     if followed.fault[0]:

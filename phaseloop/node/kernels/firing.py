@@ -65,6 +65,20 @@ def judge(node: Record, parameters: Record, request: Record, line_busy: bool) ->
         request.reason = Reason.LINE_BUSY.value
         if not line_busy:
             request.reason = admit(run.stimulator.guard, wanted.limits, request.leaving_s)
+    request.counted = 0 if request.reason else 1 + wanted.limits.train.repeats
+
+
+@kernel
+def event_values(request: Record, block_start: int, number: int) -> tuple[float, ...]:
+    return (
+        request.landing_s,
+        request.phase_deg,
+        request.amplitude,
+        request.error_deg,
+        request.target_deg,
+        float(block_start),
+        float(number),
+    )
 
 
 @kernel
@@ -78,13 +92,5 @@ def carry_out(memory: Memory, request: Record, line: int, newest: int) -> None:
         correct_lean(node.run.stimulator, wanted, request)
         if not (request.withheld or wanted.testing):
             expect(memory, request.landing_s)
-    values = (
-        request.landing_s,
-        request.phase_deg,
-        request.amplitude,
-        request.error_deg,
-        request.target_deg,
-        float(node.run.block_start),
-        float(node.run.stimulator.pulses),
-    )
+    values = event_values(request, node.run.block_start, node.run.stimulator.pulses)
     emit_values(memory, kind, code, newest, values)

@@ -75,7 +75,8 @@ def _heed_pulser(memory: Memory) -> None:
         delivery = memory.deliveries[position % memory.deliveries.size]
         for index in range(state.closed, state.written):
             own = state.ring[index % LANDINGS]
-            if own.number == delivery.number and own.witness == Witness.NONE.value:
+            ours = delivery.acquisition == memory.node[0].run.first_epoch
+            if ours and own.number == delivery.number and own.witness == Witness.NONE.value:
                 own.dropped = delivery.outcome != Delivery.DELIVERED.value
                 own.counts &= not own.dropped
     state.deliveries_read = written

@@ -11,7 +11,7 @@ from oscilltrack.kernels.clock import CLOCK
 from oscilltrack.kernels.compiled import Array, record
 from oscilltrack.kernels.conditioning import CHUNK_FRAMES, DECIMATOR, SCREEN
 from oscilltrack.kernels.forecast import FORECAST, HISTORY, LOOK_AHEADS
-from oscilltrack.kernels.guard import GUARD, LIMITS
+from oscilltrack.kernels.guard import GUARD, LIMITS, TRAIN
 from oscilltrack.kernels.oscillator import OSCILLATOR, TUNING
 from oscilltrack.kernels.response import MAX_SPLINES
 from oscilltrack.kernels.trigger import PHASE_TRIGGER
@@ -99,6 +99,7 @@ CONTROL = record(
     preset_bits="i8",
     button_bit="i8",
     task_bits="i8",
+    planned_for="i8",  # the acquisition in which the running test or protocol began
 )
 LOOPBACK = record(line_bit="i8", row="i8", threshold="f8")
 # In input samples.
@@ -141,11 +142,16 @@ HEADER = record(
     commands_written="i8",
     events_read="i8",
     responses_written="i8",
-    disarms="i8",  # a plan made before the latest is void at once
+    disarms="i8",  # the latch: it is set while this differs from `disarms_obeyed`
+    arms_confirmed="i8",  # one more than the serial of the latest that its sender was told of
     pulser_wanted="i8",  # the serial of the pulser that may run
     # the pulser
     pulser_s="f8",
     deliveries_written="i8",
+    claimed_acquisition="i8",
+    claimed_number="i8",  # the pulse that is leaving, or left last
+    disarms_heeded="i8",  # the device has been stopped for these
+    train=TRAIN,
     pulser_message=("u1", 512),  # why it ended
     # the kernel
     events_written="i8",
@@ -157,7 +163,13 @@ HEADER = record(
     block_s="f8",
     age_s="f8",
     spent_s="f8",
+    packet_share="f8",
+    in_block="i8",
     armed="i8",
+    permit="i8",  # counts the armings; 0 while disarmed
+    disarms_obeyed="i8",
+    bar="i8",
+    halted_s="f8",  # an arm that was asked for before this is void
     pulses="i8",
     reason="i8",
 )
@@ -177,20 +189,23 @@ FRAME = record(
     veto="f4",
     aux=("f4", AUX_CHANNELS),  # the task's channels, with their offsets
 )
-COMMAND = record(kind="i8", serial="i8", lines="i8")
+COMMAND = record(kind="i8", serial="i8", lines="i8", disarms="i8", asked_s="f8", confirm_by_s="f8")
 # Pulses are numbered from 1 in each acquisition. Those up to `standing` will not change.
 PLAN = record(
     version="i8",  # odd while the kernel writes
     acquisition="i8",
-    disarms="i8",
     standing="i8",
     last="i8",
     min_interval_s="f8",
     high_s="f8",
     max_late_s="f8",
     deadlines_s=("f8", DEADLINES),
+    permits=("i8", DEADLINES),
+    values=("f8", (DEADLINES, EVENT_VALUES)),  # as in a PULSE event, which may never come
 )
-DELIVERY = record(number="i8", outcome="i8", late_s="f8")
+DELIVERY = record(
+    number="i8", outcome="i8", late_s="f8", acquisition="i8", values=("f8", EVENT_VALUES)
+)
 # There are two, written in turn, so the kernel never reads the one that is being written.
 RESPONSE = record(acquisition="i8", wiring_serial="i8", splines="i8", spacing="f8")
 
@@ -204,7 +219,9 @@ TIMING = record(
     block_s="f8",  # the usual time from one block to the next
     age_s="f8",
     stale_until_s="f8",
+    packet_share="f8",  # of the blocks, those that are one packet of the acquisition board
 )
+ARMING = record(latched_s="f8", unconfirmed="i8", confirm_by_s="f8")
 INCOMING = record(
     high="i8",  # one bit for each line
     rose="i8",
@@ -229,6 +246,7 @@ REQUEST = record(
     amplitude="f8",
     error_deg="f8",
     reason="i8",
+    counted="i8",  # pulses, by the guard
     withheld="?",
     cursor=CURSOR,  # just after it
 )
@@ -295,12 +313,12 @@ SUBTRACTION = record(
 RUN = record(
     block_start="i8",
     first_epoch="i8",
-    disarms_seen="i8",
     marks="i8",  # the task's lines
     new_marks="i8",  # and those raised since the last block
     reason="i8",
     decimator=DECIMATOR,
     timing=TIMING,
+    arming=ARMING,
     incoming=INCOMING,
     tracker=TRACKER,
     bursts=BURST_STATE,
@@ -314,6 +332,8 @@ NODE = record(
     parameter_version="i8",
     commands_read="i8",
     lines_high="i8",
+    were_high="i8",  # incoming lines that an earlier acquisition left high, and have had no edge
+    armings="i8",
     timed_bits="i8",  # the incoming lines whose edges are reported with their samples
     run=RUN,
 )

@@ -11,7 +11,7 @@ from phaseloop.node.kernels import entry_kernel, kernel, timed
 from phaseloop.node.kernels.block_edge import fire_at_edge
 from phaseloop.node.kernels.bursts import decide, end_burst, measure_tiles, open_frame
 from phaseloop.node.kernels.codes import Event, Reason, Trigger
-from phaseloop.node.kernels.control import take_control
+from phaseloop.node.kernels.control import obey, take_control
 from phaseloop.node.kernels.exchange import emit, fence
 from phaseloop.node.kernels.faults import node_fault, stimulation_fault
 from phaseloop.node.kernels.landings import input_at, place_pulses
@@ -78,7 +78,6 @@ def _stimulate(memory: Memory, reason: int, starting: bool) -> None:
             timed.plan(memory)
         else:
             fire_at_edge(memory, line_busy)
-    timed.publish_plan(memory)
 
 
 @entry_kernel
@@ -94,9 +93,13 @@ def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
     run.block_start, starting = run.decimator.samples, run.timing.blocks == 0
     newest = run.block_start + data.shape[1] - 1
     newest_s = newest / node.rate_hz
+    header.in_block = True
+    fence()
     take_control(memory, starting)
     note_arrival(run.timing, parameters, arrival_s, newest_s, data.shape[1], node.rate_hz)
     timed.settle(memory, newest)
+    obey(memory, starting)
+    timed.count_trains(memory)
 
     high = (run.marks | run.new_marks) & parameters.control.task_bits
     run.new_marks, run.bursts.brief = 0, False
@@ -120,11 +123,14 @@ def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
         ):
             high |= wanted.epoch_bit
         fault = fault or stimulation_fault(memory, data)
-    _stimulate(memory, fault or standing_verdict(run.stimulator.guard, wanted.limits), starting)
+    reason = fault or standing_verdict(run.stimulator.guard, wanted.limits)
+    _stimulate(memory, reason, starting)
 
     run.incoming.rose = run.incoming.fell = run.incoming.echoes = 0
     header.samples, header.arrival_s, header.spent_s = run.decimator.samples, arrival_s, spent_s
     header.block_s, header.age_s = run.timing.block_s, run.timing.age_s
-    header.armed, header.pulses = run.stimulator.guard.armed, run.stimulator.pulses
+    header.packet_share, header.pulses = run.timing.packet_share, run.stimulator.pulses
     header.reason = run.reason
+    fence()
+    header.in_block = False
     return set_lines(memory, high | run.stimulator.high_line)

@@ -1,8 +1,8 @@
 """`timed` output: pulses are planned for the pulser to fire between blocks.
 
-Each block first settles the last plan: what is due by now stands, the rest is withdrawn. It then
-plans anew from the newer forecast. The guard counts a pulse as it is planned, and takes back only
-those that are withdrawn.
+Each block first settles the last plan: what is due by now or claimed by the pulser stands, and the
+rest is withdrawn. It then plans anew from the newer forecast. The guard counts a pulse as it is
+planned, and takes back only those that are withdrawn.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 from oscilltrack.kernels.compiled import Record
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.exchange import fence
-from phaseloop.node.kernels.firing import carry_out, earliest_landing_s, judge
+from phaseloop.node.kernels.firing import carry_out, earliest_landing_s, event_values, judge
 from phaseloop.node.kernels.records import Memory
 from phaseloop.node.kernels.triggers import follows_phase, next_passing, next_request, target_deg
 
@@ -27,14 +27,38 @@ def _copy_cursor(source: Record, target: Record) -> None:
 
 
 @kernel
+def count_trains(memory: Memory) -> None:
+    """Tell the guard what the device makes of one trigger."""
+    wanted, header = memory.parameters[0].stimulation, memory.header[0]
+    own, played = wanted.limits.train, wanted.needs_pulser and not header.relayed
+    own.repeats, own.period_s = header.train.repeats * played, header.train.period_s * played
+    own.busy_s = header.train.busy_s * played
+
+
+@kernel
+def _open_plan(shared: Record) -> None:
+    shared.version += 1
+    fence()
+
+
+@kernel
+def _close_plan(shared: Record) -> None:
+    fence()
+    shared.version += 1
+
+
+@kernel
 def settle(memory: Memory, newest: int) -> None:
     """Before the block's samples are taken in, so that the hold covers pulses among them."""
-    run, wanted = memory.node[0].run, memory.parameters[0].stimulation
-    stimulator = run.stimulator
+    run, wanted, shared = memory.node[0].run, memory.parameters[0].stimulation, memory.plan[0]
+    stimulator, header = run.stimulator, memory.header[0]
+    # The pulser claims a pulse and then checks the version, so one of us sees the other.
+    _open_plan(shared)
+    claimed = header.claimed_number * (header.claimed_acquisition == run.first_epoch)
     for index in range(stimulator.planned):
         request = memory.requests[index]
-        if request.leaving_s > run.timing.now_s + LEAD_S:
-            stimulator.guard.count -= not request.reason
+        if request.leaving_s > run.timing.now_s + LEAD_S and stimulator.pulses >= claimed:
+            stimulator.guard.count -= request.counted
             continue
         _copy_cursor(request.cursor, stimulator.cursor)
         line = wanted.withheld_line if request.withheld else wanted.marker_line
@@ -43,6 +67,31 @@ def settle(memory: Memory, newest: int) -> None:
             stimulator.markers += 1
             stimulator.marker_line = line
     stimulator.planned = 0
+    shared.acquisition = run.first_epoch
+    shared.standing = shared.last = stimulator.pulses
+    _close_plan(shared)
+
+
+@kernel
+def _publish(memory: Memory) -> None:
+    """Pulses lie in a ring by their number, so those that stand need not be written again."""
+    run, shared, wanted = memory.node[0].run, memory.plan[0], memory.parameters[0].stimulation
+    _open_plan(shared)
+    for index in range(run.stimulator.planned):
+        request = memory.requests[index]
+        if not (request.reason or request.withheld):
+            shared.last += 1
+            slot = shared.last % shared.deadlines_s.size
+            shared.deadlines_s[slot], shared.permits[slot] = (
+                request.leaving_s,
+                memory.header[0].permit,
+            )
+            values = event_values(request, run.decimator.samples, shared.last)
+            for place in range(len(values)):
+                shared.values[slot, place] = values[place]
+    shared.min_interval_s, shared.high_s = wanted.limits.min_interval_s, wanted.ttl_s
+    shared.max_late_s = wanted.max_late_s
+    _close_plan(shared)
 
 
 @kernel
@@ -72,24 +121,4 @@ def plan(memory: Memory) -> None:
         request.leaving_s = run.timing.now_s + LEAD_S + (request.landing_s - from_s)
         judge(node, parameters, request, False)
         stimulator.planned += 1
-
-
-@kernel
-def publish_plan(memory: Memory) -> None:
-    """Deadlines lie in a ring by pulse number, so those that stand need not be written again."""
-    run, shared = memory.node[0].run, memory.plan[0]
-    shared.version += 1
-    fence()
-    shared.acquisition, shared.disarms = run.first_epoch, run.disarms_seen
-    shared.standing = number = run.stimulator.pulses
-    for index in range(run.stimulator.planned):
-        request = memory.requests[index]
-        if not (request.reason or request.withheld):
-            number += 1
-            shared.deadlines_s[number % shared.deadlines_s.size] = request.leaving_s
-    shared.last = number
-    wanted = memory.parameters[0].stimulation
-    shared.min_interval_s, shared.high_s = wanted.limits.min_interval_s, wanted.ttl_s
-    shared.max_late_s = wanted.max_late_s
-    fence()
-    shared.version += 1
+    _publish(memory)

@@ -10,6 +10,8 @@ from phaseloop.node.kernels.codes import Reason
 _STALL_S = 0.25
 _TOO_EARLY_S = 0.005
 _SETTLING_S = 0.1
+BOARD_PACKETS = (256, 300)
+"""The acquisition board sends this many samples at once, whatever its rate."""
 
 
 @kernel
@@ -18,6 +20,8 @@ def note_arrival(
 ) -> None:
     """Take in a block of `size` samples, whose last is at `newest_s`."""
     timing.block_s += (size / rate_hz - timing.block_s) / min(timing.blocks + 1, 16)
+    packet = size == BOARD_PACKETS[0] or size == BOARD_PACKETS[1]
+    timing.packet_share += (packet - timing.packet_share) / min(timing.blocks + 1, 16)
     if parameters.host_clock:
         age_s = observe(timing.clock, arrival_s, newest_s, size)
         if timing.blocks and arrival_s - timing.arrival_s > timing.block_s + _STALL_S:

@@ -126,9 +126,9 @@ def effect(subject: Subject) -> tuple[str, str]:
         )
     if not raw_words and len(raw_changed := tested[tested["raw_band_p"] < alpha]):
         raw_words = f" Raw power did change: {_sizes(raw_changed, 'raw_')}. {_EITHER}"
-    lasting = " that outlasts the pulses' response" if raw_words else ""
+    outlasting = " that outlasts the pulses' response" if raw_words else ""
     return "raw only" if raw_words else "none", (
-        f"No effect on {power} was found{lasting}. The data allow changes from "
+        f"No effect on {power} was found{outlasting}. The data allow changes from "
         f"{tested['band_low_db'].min():+.1f} to {tested['band_high_db'].max():+.1f} dB.{no_phase} "
         f"{_BASIS}.{raw_words or ' Raw power shows none either.'}"
     )

@@ -78,7 +78,9 @@ def _attach_tables(bundle: Bundle, subjects: Sequence[Subject]) -> None:
     bundle.heading("Sources")
     for number, own in enumerate(recordings, 1):
         run = f"Run {number:02}: " if len(recordings) > 1 else ""
-        bundle.paragraph(f"{run}{own.provenance} Scored on {own.channel}, {own.band}.", "note")
+        words = f"{run}{own.provenance} Scored on {own.channel}, {own.band}."
+        filters = f" {own.headstage.describe(own.band.center_hz)}" if own.headstage else ""
+        bundle.paragraph(words + filters, "note")
 
 
 def _findings(subject: Subject) -> dict[str, object]:

@@ -106,6 +106,8 @@ def warnings(subject: Subject) -> Iterator[str]:
             yield f"{named}Its band or channel differs from the first's, yet it is pooled."
         if own.spectrum and len(own.pulses) and not own.has_rhythm:
             yield f"{named}{own.channel} has no peak in {own.band}, so its phase means little."
+        if own.headstage and own.headstage.is_notable(own.band.center_hz):
+            yield named + own.headstage.describe(own.band.center_hz)
         if changes_s := [f"{from_s:.0f}" for from_s, *_ in own.responses[1:]]:
             yield f"{named}The pulses' response changed at {', '.join(changes_s)} s."
     if pauses := subject.count_events("fault_self_driven"):

@@ -99,3 +99,28 @@ def test_two_rigs_do_not_meet(live, tmp_path):
     one, other = live(), live(folder=tmp_path / "other")
     one.client.arm()
     assert (one.client.status()["armed"], other.client.status()["armed"]) == (True, False)
+
+
+def test_a_client_from_before_a_reload_disarms_the_plugin_that_runs_now(live):
+    old = live()
+    old.plugin.close()
+    with pytest.raises(UserError, match="unloaded"):
+        old.client.send("disarm")
+    new = live({"stimulation.arm_on_start": True})
+    assert new.client.status()["armed"]
+    old.client.disarm()
+    assert not new.client.status()["armed"]
+
+
+def test_a_disarm_overtakes_its_clients_own_queue_and_voids_the_arms_in_it(live):
+    rig = live()
+    helper = psutil.Process(rig.client.endpoint.pid)
+    helper.suspend()
+    for _ in range(300):
+        rig.client.send("status")
+    rig.client.send("arm")
+    identity = rig.client.send("disarm")
+    helper.resume()
+    answers = list(iter(lambda: rig.client.answer(2), None))
+    assert [own["ok"] for own in answers if own["id"] == identity] == [True]
+    assert not rig.client.status()["armed"]

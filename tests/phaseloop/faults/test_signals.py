@@ -83,3 +83,42 @@ def test_sample_numbers_pass_32_bits(overflow_s, mode):
     assert late_s.size > 8
     assert misses_deg(late_s).max() < 35
     assert engine.of_type("sync")[-1]["sample"] > overflow_s * 30_000
+
+
+@pytest.mark.parametrize("rate", [1000, 30_000])
+@pytest.mark.parametrize("row", [0, 1])
+@pytest.mark.parametrize(
+    ("spoil", "reason"),
+    [
+        (lambda x: 0 * x + 3.3, "flat"),
+        (lambda x: x / 1000, "flat"),
+        (lambda x: np.clip(x, -40, 40), "clipped"),
+    ],
+    ids=["constant", "dead", "clipped"],
+)
+def test_either_electrode_of_a_pair_stops_pulses_and_bursts(rate, row, spoil, reason):
+    x = np.array([tone(7, rate), -0.7 * tone(7, rate, seed=1)])
+    x[row, 4 * rate : 5 * rate] = spoil(x[row, 4 * rate : 5 * rate])
+    engine = make_engine({"input.reference_channel": 2}, channels=2, rate=rate)
+    times_s = rises(play(engine, x, (rate // 43,))[0]) / rate
+    assert not times_s[(times_s > 4.2) & (times_s < 5.4)].size
+    assert times_s.min() < 4 < 6 < times_s.max()
+    assert reason in reasons(engine, "fault")
+    assert not engine.frames["bursting"][4200:5000].any()
+
+
+def test_what_both_electrodes_pick_up_is_no_fault():
+    x = np.array([tone(6), -0.7 * tone(6, seed=1)])
+    x[:, 4000:4300] += 3000 * np.hanning(300)
+    engine = make_engine({"input.reference_channel": 2}, channels=2)
+    assert rises(play(engine, x)[0]).size > 10
+    assert not engine.of_type("fault")
+
+
+@pytest.mark.parametrize(
+    ("rate", "size", "warned"), [(2000, 300, 1), (30_000, 300, 0), (2000, 46, 0)]
+)
+def test_long_packets_are_named_with_their_remedy(rate, size, warned):
+    engine = make_engine(rate=rate)
+    play(engine, tone(4, rate), (size,))
+    assert sum("30 kHz" in own["message"] for own in engine.of_type("warning")) == warned

@@ -74,7 +74,7 @@ def test_buttons_and_keys(tmp_path, response):
         if response == "key":
             sitting.experiment.key_pressed(sitting.rig.now_s)
         else:
-            sitting.engine.ttl(sitting.engine.samples, 15, True)
+            sitting.engine.ttl(sitting.engine.samples, 8, True)
         sitting.step()
 
     for phase in ("go", "blank", "go"):

@@ -12,8 +12,9 @@ def plug_in():
         pytest.skip("needs pseudo-terminals")
     fakes = []
 
-    def make(name="trigger_box"):
+    def make(name="trigger_box", **program):
         fakes.append(fake := FAKES[name]())
+        vars(fake).update(program)
         changes = {"mode": "timed", "device": name, "port": fake.port, "device_output": fake.output}
         return fake, {f"output.{key}": value for key, value in changes.items()}
 

@@ -1,3 +1,5 @@
+import time
+
 import psutil
 import pytest
 
@@ -54,3 +56,33 @@ def test_a_killed_pulser_is_replaced_low_and_disarmed(firing):
     wait_until(lambda: rig.client.status()["output"] == "ready")
     wait_until(lambda: not fake.high)
     assert not rig.client.status()["armed"]
+
+
+def test_no_pulse_follows_an_answered_disarm_though_the_pulser_was_held_up(firing):
+    rig, fake = firing
+    rig.pulser.suspend()
+    rig.client.send("disarm")
+    assert rig.client.answer(0.2) is None
+    rig.pulser.resume()
+    assert rig.client.answer(30)["ok"]
+    time.sleep(0.05)  # for the terminal to pass on what was written before
+    count = len(fake.rises)
+    time.sleep(0.5)
+    assert (len(fake.rises), fake.high) == (count, False)
+
+
+@pytest.mark.parametrize("ending", ["disarm", "fault", "exit"])
+def test_a_running_train_is_aborted(live, plug_in, ending):
+    fake, changes = plug_in("stimjim", period_us=100_000, length_us=40_000_000)
+    rig = live(changes | {"output.max_late_ms": 20})
+    wait_until(lambda: rig.client.status()["output"] == "ready")
+    rig.client.arm()
+    wait_until(lambda: fake.high)
+    started_s = time.monotonic()
+    if ending == "fault":
+        rig.client.recalibrate()
+    else:
+        rig.client.disarm() if ending == "disarm" else rig.plugin.close()
+    wait_until(lambda: not fake.high)
+    assert time.monotonic() < started_s + 30
+    assert journal_entries(rig.config.parent, "output")[0]["train"]["pulses"] == 400

@@ -101,6 +101,8 @@ def test_it_shows_the_loaded_stages_and_notices_a_dead_helper(live, open_editor)
     assert not editor.banner.arm.isEnabled()
     rig.plugin.session.helper.kill()
     editor.until(lambda: editor.banner.why.text() == "No plugin is running.")
+    assert editor.banner.arm.isEnabled()
+    assert "DISARM" in editor.banner.arm.text()
 
 
 def test_without_a_plugin_it_edits_the_file(tmp_path, open_editor, qtbot):

@@ -1,4 +1,4 @@
-"""Serial devices. Each opens with its output low, and raises `DeviceError` when it fails."""
+"""What all serial devices share."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ import contextlib
 import re
 import time
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import serial
 from serial.tools import list_ports
 
+from oscilltrack.kernels.guard import MAX_TRAIN_PULSES
 from phaseloop.settings.schema import Output
 
 _WRITE_TIMEOUT_S = 0.05
@@ -26,12 +27,23 @@ def serial_ports() -> list[str]:
     return sorted(port.device for port in list_ports.comports())
 
 
+class Train(NamedTuple):
+    """What one trigger gives: a pulse and `repeats` more. None other may come for `busy_s`."""
+
+    repeats: int = 0
+    period_s: float = 0.0
+    busy_s: float = 0.0
+
+
 class Device(ABC):
+    """It opens with its output low, and raises `DeviceError` when it fails."""
+
     name: ClassVar[str]
     outputs: ClassVar[range]
     baud: ClassVar[int] = 0
     holds_high: ClassVar[bool] = False
     """Whether `lower` must end each pulse. If not, the device plays a train of its own."""
+    train = Train()
 
     def __init__(self, wanted: Output) -> None:
         self.output, self._where = wanted.device_output, f"{self.name} on {wanted.port}"
@@ -67,6 +79,10 @@ class Device(ABC):
     def lower(self) -> None:
         """End whatever the output is doing."""
 
+    def take_over(self) -> None:
+        """After a pulser that was killed, perhaps in the middle of a train."""
+        self.lower()
+
     def poll(self) -> bytes:
         """Take what the device has sent, lest it block. This also notices an unplugged one."""
         try:
@@ -89,6 +105,13 @@ class Device(ABC):
         except OSError as error:
             raise self._lost(error) from None
 
+    def _check_train(self, remedy: str) -> None:
+        if self.train.repeats >= MAX_TRAIN_PULSES:
+            raise DeviceError(
+                f"Each trigger would give {self.train.repeats + 1} pulses from {self._where}, and "
+                f"{MAX_TRAIN_PULSES} is the most. {remedy}"
+            )
+
     def _greet(self, question: bytes, answer: bytes, remedy: str) -> re.Match[bytes]:
         """Ask until the reply matches the pattern `answer`."""
         heard, start_s, asked = b"", time.monotonic(), 0
@@ -101,92 +124,3 @@ class Device(ABC):
             if match := re.search(answer, heard, re.DOTALL):
                 return match
         raise DeviceError(f"{self._where} does not answer. {remedy}")
-
-
-class Arduino(Device):
-    """StandardFirmata. Pins 0 and 1 carry the serial line."""
-
-    name, outputs, baud, holds_high = "the Arduino", range(2, 128), 57_600, True
-    _REPORT_VERSION, _SET_PIN_MODE, _OUTPUT, _DIGITAL_PORT = b"\xf9", 0xF4, 1, 0x90
-
-    def _prepare(self) -> None:
-        remedy = "Check output.port, and upload the StandardFirmata sketch."
-        self._greet(self._REPORT_VERSION, rb"\xf9\x02[\x00-\x7f]", remedy)
-        self._write(bytes([self._SET_PIN_MODE, self.output, self._OUTPUT]))
-        self.lower()
-
-    def _set_port(self, pins: int) -> None:
-        self._write(bytes([self._DIGITAL_PORT | self.output // 8, pins & 0x7F, pins >> 7]))
-
-    def fire(self) -> None:
-        self._set_port(1 << self.output % 8)
-
-    def lower(self) -> None:
-        self._set_port(0)
-
-
-class PulsePal(Device):
-    """Soft-triggers the train that is programmed on one output channel."""
-
-    name, outputs, baud = "the Pulse Pal", range(1, 5), 115_200
-    _MENU, _HANDSHAKE, _TRIGGER, _ABORT, _DISCONNECT = 213, 72, 77, 80, 81
-
-    def _prepare(self) -> None:
-        self._greet(bytes([self._MENU, self._HANDSHAKE]), rb"K.\x00\x00\x00", "Check output.port.")
-        self.lower()
-
-    def fire(self) -> None:
-        self._write(bytes([self._MENU, self._TRIGGER, 1 << self.output - 1]))
-
-    def lower(self) -> None:
-        self._write(bytes([self._MENU, self._ABORT]))
-
-    def close(self) -> None:
-        with contextlib.suppress(DeviceError):
-            self._write(bytes([self._MENU, self._DISCONNECT]))
-        super().close()
-
-
-class Stimjim(Device):
-    """Starts a pulse train that has been set up on the device, with the stimjimPulser firmware."""
-
-    name, outputs, baud = "the Stimjim", range(100), 115_200
-    _started = False
-
-    def _prepare(self) -> None:
-        # `S` with no values changes nothing, and prints the train.
-        answer = rb"PulseTrain\[%d\].*?duration: +(\d+) usec" % self.output
-        remedy = "Check output.port, and upload the stimjimPulser firmware."
-        if not int(self._greet(b"S%d\n" % self.output, answer, remedy)[1]):
-            raise DeviceError(f"Train {self.output} of {self._where} is empty. Set it up first.")
-
-    def fire(self) -> None:
-        self._write(b"T%d\n" % self.output)
-        self._started = True
-
-    def lower(self) -> None:
-        if self._started:  # the firmware follows a null pointer if no train has run yet
-            self._write(b"T-1\n")
-
-
-class TriggerBox(Device):
-    """Puts each byte on eight lines, until the next byte."""
-
-    name, outputs, holds_high = "the trigger box", range(1, 256), True
-
-    def _prepare(self) -> None:
-        self.lower()
-
-    def fire(self) -> None:
-        self._write(bytes([self.output]))
-
-    def lower(self) -> None:
-        self._write(b"\0")
-
-
-DEVICES: dict[str, type[Device]] = {
-    "arduino": Arduino,
-    "pulse_pal": PulsePal,
-    "stimjim": Stimjim,
-    "trigger_box": TriggerBox,
-}

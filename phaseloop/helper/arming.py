@@ -1,0 +1,78 @@
+"""The helper's side of the arming rule: what may be asked, and what may be promised."""
+
+from __future__ import annotations
+
+import math
+
+from phaseloop.helper.link import Link
+from phaseloop.node.kernels.codes import Bar, Command
+from phaseloop.node.kernels.exchange import fence
+
+# By then the output plugins have dealt with the last block.
+_DRAINED_S = 0.1
+BARS = {
+    Bar.NONE: "",
+    Bar.DISARM_LINE: (
+        "control.disarm_line is high, or was when acquisition last stopped. Switch it off; if it "
+        "is off, switch it on and off again."
+    ),
+    Bar.ARM_LINE: "control.arm_line is low, or has not risen since acquisition started. Raise it.",
+    Bar.CUT_SHORT: "A test or a protocol was cut short. Arm again.",
+}
+
+
+class ArmingDesk:
+    """Times are on the clock of the blocks' arrival. `now_s` is that of the helper's last turn."""
+
+    def __init__(self, link: Link) -> None:
+        self._link, self._header = link, link.header
+        self.now_s = 0.0
+        self._disarmed_s = self._awaited_until_s = -math.inf
+
+    @property
+    def bar(self) -> str:
+        """Why the lines forbid arming; empty if they do not."""
+        return BARS[Bar(self._header["bar"])]
+
+    def is_overtaken(self, asked_s: float) -> bool:
+        """Whether something has disarmed since then."""
+        return bool(asked_s < max(self._disarmed_s, self._header["halted_s"]))
+
+    def arm(self, asked_s: float = math.inf, confirm_by_s: float = math.inf) -> int:
+        """Unless `confirm` is called by `confirm_by_s`, the kernel ignores or undoes it."""
+        serial = self._link.send(Command.ARM, 0, asked_s, confirm_by_s)
+        self._awaited_until_s = max(self._awaited_until_s, confirm_by_s)
+        if confirm_by_s == math.inf:
+            self.confirm(serial)
+        return serial
+
+    def confirm(self, serial: int) -> None:
+        self._header["arms_confirmed"] = max(self._header["arms_confirmed"], serial + 1)
+        self._awaited_until_s = -math.inf
+
+    def disarm(self, asked_s: float | None = None) -> int:
+        self._disarmed_s = max(self._disarmed_s, self.now_s if asked_s is None else asked_s)
+        self._awaited_until_s = -math.inf
+        return self._link.send(Command.DISARM)
+
+    @property
+    def latched(self) -> bool:
+        """Whether the kernel has yet to see the last disarm."""
+        return bool(self._header["disarms"] != self._header["disarms_obeyed"])
+
+    def is_idle(self, now_s: float) -> bool:
+        """Whether no block is under way, so that the next will meet the latch first."""
+        fence()
+        return bool(not self._header["in_block"] and now_s - self._header["arrival_s"] > _DRAINED_S)
+
+    def pulser_has_stopped(self, disarms: int) -> bool:
+        return bool(not self._header["pulser_s"] or self._header["disarms_heeded"] >= disarms)
+
+    def may_fire(self, now_s: float, arm_on_start: bool) -> bool:
+        """False only if no pulse can leave before somebody arms or starts acquisition."""
+        header, disarms = self._header, int(self._header["disarms"])
+        if now_s <= self._awaited_until_s or not self.pulser_has_stopped(disarms):
+            return True
+        if self.latched:
+            return bool(header["armed"]) and not self.is_idle(now_s)
+        return bool(header["armed"] or (arm_on_start and not header["samples"]))
