@@ -128,7 +128,13 @@ class Client:
         self._timeout_s, self._ids = timeout_s, itertools.count(1)
         self._subscriptions: list[Subscription] = []
         self._sockets: list[zmq.Socket[bytes]] = []
+        self.endpoint, self._role = rig, rig.role
+        self._neighbours = {own.role for own in self._running()} - {rig.role}
         self._connect(rig)
+
+    def _running(self) -> list[Endpoint]:
+        config = self.endpoint.config
+        return live_endpoints(RigFolder(Path(config))) if config else []
 
     def _connect(self, endpoint: Endpoint) -> None:
         try:
@@ -147,12 +153,12 @@ class Client:
 
     def _follow_reload(self) -> bool:
         """Move on to the plugin that has replaced ours. False if none runs."""
-        if self.endpoint.alive():
+        if self.endpoint.role == self._role and self.endpoint.alive():
             return True
-        config = self.endpoint.config
-        found = live_endpoints(RigFolder(Path(config))) if config else []
-        found = [own for own in found if own.role == self.endpoint.role] or found
-        if len(found) == 1:
+        # Another node of the chain replaces nothing, though for a moment it runs alone.
+        found = [own for own in self._running() if own.role not in self._neighbours]
+        found = [own for own in found if own.role == self._role] or found
+        if len(found) == 1 and found[0] != self.endpoint:
             self._connect(found[0])
         return len(found) == 1
 
@@ -231,6 +237,16 @@ class Client:
 
     def request(self, command: str, **arguments: Any) -> Reply:
         """Send, and wait for the answer. If a request for pulses gets none, a disarm follows."""
+        try:
+            reply = self._exchange(command, arguments)
+        except (KeyboardInterrupt, SystemExit):
+            self._give_up(command)
+            raise
+        if reply is None:
+            raise self._give_up(command)
+        return reply
+
+    def _exchange(self, command: str, arguments: Mapping[str, Any]) -> Reply | None:
         deadline_s = time.perf_counter() + self._timeout_s
         identity, asked = 0, None
         while (left_s := deadline_s - time.perf_counter()) > 0 or not asked:
@@ -249,7 +265,7 @@ class Client:
                 if not answer["ok"]:
                     raise UserError(answer["error"])
                 return Reply(answer["sample"], answer)
-        raise self._give_up(command)
+        return None
 
     def _give_up(self, command: str) -> UserError:
         if not self.endpoint.alive():
@@ -261,6 +277,8 @@ class Client:
                 self.send("disarm")
         elif command == "disarm":
             outcome = " It may still be armed: switch the stimulator off."
+        if outcome:
+            self.endpoint.leave_disarm()
         return UserError(
             f"The helper did not answer `{command}`.{outcome} Stop acquisition and start it again."
         )

@@ -98,7 +98,7 @@ def _come_back(clock: Record, now_s: float, block_s: float) -> None:
     longer_s = min(away.most_s, block_s + _NEAR_S) - clock.usual_wait_s
     clock.usual_wait_s += longer_s * (_WAIT_UP if longer_s > 0 else _WAIT_DOWN)
     away.since_s, away.blocks, away.total_s, away.least_s, away.most_s = now_s, 0, 0, math.inf, 0
-    clock.behind = False
+    clock.behind, clock.least_lost_s, clock.most_lost_s = False, 0, 0
 
 
 @kernel
@@ -115,15 +115,14 @@ def _stay_away(clock: Record, now_s: float, age_s: float, block_s: float) -> Non
     forgiven = patient and _plays_a_file(clock)
     if forgiven or (lost and clock.most_lost_s > 0):
         clock.floor_s += away.least_s
-        clock.least_lost_s = clock.most_lost_s = away.most_s = 0
+        away.most_s = 0
         _come_back(clock, now_s, block_s)
 
 
 @kernel
 def note_loss(clock: Record, least_s: float, most_s: float) -> None:
-    """Samples are known to be lost. A rise of that size is then no backlog."""
-    clock.least_lost_s += least_s
-    clock.most_lost_s += most_s
+    """Samples were lost since the last timely block. A rise of that size is then no backlog."""
+    clock.least_lost_s, clock.most_lost_s = least_s, most_s
 
 
 @kernel

@@ -63,12 +63,13 @@ class Commands:
     def take(
         self, envelope: Envelope, raw: bytes, now_s: float, since_s: float | None = None
     ) -> None:
-        """`since_s` is the earliest that it can have come, for a request that does not say."""
+        """A request that does not say when it was sent came between `since_s` and `now_s`."""
         request, supervisor = parse(raw) or {}, self._supervisor
         identity = request.get("id")
         reply: Message = {"version": VERSION, "ok": True, "sample": None}
         reply["id"] = identity if isinstance(identity, int | str) else None
-        asked_s = min(_time_in(request, "sent_s", now_s if since_s is None else since_s), now_s)
+        safest_s = now_s if since_s is None or request.get("command") == "disarm" else since_s
+        asked_s = min(_time_in(request, "sent_s", safest_s), now_s)
         pending = _Pending(envelope, reply, "", asked_s, now_s + _PATIENCE_S)
         try:
             pending.command = self._admit(request)
@@ -118,7 +119,7 @@ class Commands:
         if pending.command == "disarm" and not done:
             error = (
                 "The disarm is latched, but the GUI or the pulser is held up and has not confirmed "
-                "it. One more pulse could leave. Switch the stimulator off."
+                "it. One more pulse or the rest of a train could leave. Switch the stimulator off."
             )
         elif pending.command == "arm":
             undisturbed = pending.disarms == supervisor.link.header["disarms"]

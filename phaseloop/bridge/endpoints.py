@@ -15,6 +15,8 @@ from phaseloop.bridge.messages import VERSION
 from phaseloop.folders import RigFolder
 from phaseloop.processes import Watch
 
+_DISARM = ".disarm"
+
 
 @dataclass(frozen=True)
 class Endpoint:
@@ -43,9 +45,21 @@ class Endpoint:
         draft.replace(self.path(rig))
 
     def withdraw(self, rig: RigFolder) -> None:
-        for path in (self.path(rig), token_path(rig, self.session)):
+        token = token_path(rig, self.session)
+        for path in (self.path(rig), token, token.with_suffix(_DISARM)):
             with contextlib.suppress(OSError):
                 path.unlink()
+
+    def leave_disarm(self) -> None:
+        """For a helper that is held up: a message to it is lost when its sender exits."""
+        with contextlib.suppress(OSError):
+            Path(self.token_file).with_suffix(_DISARM).touch()
+
+    def take_disarm(self) -> bool:
+        with contextlib.suppress(OSError):
+            Path(self.token_file).with_suffix(_DISARM).unlink()
+            return True
+        return False
 
     def alive(self) -> bool:
         """The start time tells a helper from a later process that was given its id."""

@@ -72,6 +72,8 @@ class Bridge:
 
     def service(self, now_s: float) -> None:
         """Takes requests for a few milliseconds at most, so a flood cannot stall the helper."""
+        if now_s >= self._status_s and self._endpoint.take_disarm():
+            self._supervisor.disarm()
         self._commands.answer_what_is_done(time.perf_counter())
         until_s = time.perf_counter() + _REQUESTS_S
         if until_s - self._until_s > _HELD_UP_S:

@@ -66,7 +66,9 @@ class ArmingDesk:
         return bool(not self._header["in_block"] and now_s - self._header["arrival_s"] > _DRAINED_S)
 
     def pulser_has_stopped(self, disarms: int) -> bool:
-        return bool(not self._header["pulser_s"] or self._header["disarms_heeded"] >= disarms)
+        if self._header["pulser_s"]:
+            return bool(self._header["disarms_heeded"] >= disarms)
+        return bool(self.now_s >= self._header["playing_until_s"])
 
     def may_fire(self, now_s: float, arm_on_start: bool) -> bool:
         """False only if no pulse can leave before somebody arms or starts acquisition."""

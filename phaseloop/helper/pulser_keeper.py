@@ -34,7 +34,7 @@ class PulserKeeper:
         self._child: Future[subprocess.Popen[bytes]] | None = None
         self._running: object = None
         self._retry_s = 0.0
-        self._ready = self._fired = False
+        self._ready = False
         self.problem, self.deliveries = "", DeliveryLog(supervisor)
 
     @property
@@ -69,12 +69,7 @@ class PulserKeeper:
         self._header["pulser_wanted"], self._header["pulser_s"] = serial, 0
         self._header["pulser_message"] = 0
         setup, buffer = self._supervisor.setup.to_plain(), self._buffer
-        brief = {
-            "setup": setup,
-            "memory": buffer.handle,
-            "serial": serial,
-            "take_over": self._fired,
-        }
+        brief = {"setup": setup, "memory": buffer.handle, "serial": serial}
         self._child = self._executor.submit(
             processes.spawn, "phaseloop.outputs", brief, self._rig.log, buffer.descriptors
         )
@@ -84,7 +79,6 @@ class PulserKeeper:
             self._child, self._header["pulser_s"] = None, 0
             said = bytes(self._header["pulser_message"]).rstrip(b"\0").decode(errors="replace")
             killed = self._ready and not said
-            self._fired = killed and bool(self._header["claimed_number"])
             if self._header["pulser_wanted"] > 0:
                 # One that was killed may have left its output high, and the next lowers it.
                 self._retry_s = now_s + (0 if killed else _RETRY_S)

@@ -108,8 +108,11 @@ class StatusBoard:
 
     def _no_data(self, armed: bool) -> str:
         supervisor = self._supervisor
-        if supervisor.setup.settings.stimulation.arm_on_start and not supervisor.arming.latched:
+        settings, barred = supervisor.setup.settings, supervisor.conductor.plan
+        if settings.stimulation.arm_on_start and not (supervisor.arming.latched or barred):
             return "No data. Start acquisition in the GUI; it then arms by itself."
+        if armed and settings.control.arm_line:
+            return "No data, but still armed. A new Start arms again if control.arm_line is high."
         if armed:
             return "No data, but still armed in case this is a stall. A new Start disarms."
         return "No data. Start acquisition in the GUI."

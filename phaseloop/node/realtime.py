@@ -62,9 +62,12 @@ class Node:
         """Take over what must outlive a Reload: the lines' levels, and a disarm not yet obeyed."""
         self.state.lines_high = previous.state.lines_high
         self.state.were_high = previous.incoming_high
+        self.state.overruled = previous.state.overruled
         self.header.disarms = previous.header.disarms != previous.header.disarms_obeyed
-        if previous.memory.parameters["control"]["planned_for"][0]:  # it was cut short
-            self.header.disarms = 1
+        published = previous.memory.published_words.copy()
+        offered = layout.carve(published, layout.parameter_plan(previous.setup))["parameters"]
+        if any(own["control"]["planned_for"][0] for own in (offered, previous.memory.parameters)):
+            self.header.disarms = 1  # a test or a protocol was cut short
 
     def reset(self) -> None:
         """Prepare for a new acquisition. Lines left high are lowered by its first block."""

@@ -35,13 +35,12 @@ def run(brief: dict[str, Any]) -> None:
             gc.disable()
             sharpen_timer()
             raise_priority()
-            if brief["take_over"]:
-                device.take_over()
             if wanted():
                 Pulser(device, shared).run(wanted)
         finally:
             device.close()
             header["pulser_s"] = 0
+        header["playing_until_s"] = 0
     except DeviceError as error:
         message = str(error).encode()[: header["pulser_message"].size]
         header["pulser_message"][: len(message)] = list(message)

@@ -49,7 +49,7 @@ class Pulser:
         self._acquisition = int(self._plan["acquisition"])
         self._handled = int(self._plan["standing"])
         self._fired_s, self._lower_s, self._permit = -math.inf, math.inf, 0
-        self._header["train"] = device.train
+        self._header["train"], self._header["playing_until_s"] = device.train, 0
         self._header["disarms_heeded"] = self._header["disarms"]
         fence()
 
@@ -111,7 +111,7 @@ class Pulser:
         fed = now_s - header["arrival_s"] < _SILENCE_S and header["reason"] in _MAY_PLAY
         if self._permit and playing and not (fed and self._is_allowed(self._permit, now_s)):
             self._device.lower()
-            self._lower_s, self._permit = math.inf, 0
+            self._lower_s, self._permit, header["playing_until_s"] = math.inf, 0, 0
         header["disarms_heeded"] = disarms
 
     def act(self) -> float:
@@ -147,6 +147,7 @@ class Pulser:
         return self._lower_s < math.inf
 
     def _fire(self, pulse: _Next, now_s: float) -> None:
+        self._header["playing_until_s"] = now_s + self._device.train.busy_s
         try:
             self._device.fire()
         except DeviceError:

@@ -10,6 +10,7 @@ from phaseloop.recordings.headstage import BOARD, Headstage, is_on
 from phaseloop.rig.checks import BLINKING_PIN, BLINKS, Finding
 from phaseloop.rig.signal_chain import (
     ARDUINO,
+    OFF_BOARD_LINE,
     PARKED_LINE,
     PULSE_PAL,
     PULSE_PAL_TRAP,
@@ -44,6 +45,21 @@ def check_chain(root: Xml.Element, settings: Settings) -> Iterator[Finding]:
     if "Bandpass Filter" in names[:place]:
         advice = "It shifts the phase. Move it behind the Python Processor."
         yield Finding("warning", f"A Bandpass Filter comes before the plugin. {advice}")
+    outputs = [name for name in names if name in (ARDUINO, PULSE_PAL, _BOARD_OUTPUT)]
+    branches = sum(own.find("PROCESSOR") is not None for own in root.iter("SIGNALCHAIN"))
+    if outputs and ("Splitter" in names or branches > 1):
+        advice = "Check that it is on the Python Processor's branch: any other passes no guard."
+        yield Finding("warning", f"The chain branches, and has {outputs[0]}. {advice}")
+    if outputs and settings.output.mode == "timed":
+        advice = "Whatever it fires passes no guard. Remove it."
+        yield Finding("problem", f"output.mode is timed, but the chain has {outputs[0]}. {advice}")
+    elif ARDUINO in names and BOARD in names and settings.stimulation.line <= SOURCE_LINES:
+        yield Finding(
+            "warning",
+            f"The board's digital input {settings.stimulation.line} also fires {ARDUINO}, past the "
+            f"guard. Keep it empty, or set stimulation.line and the input line of {ARDUINO} to "
+            f"{OFF_BOARD_LINE}.",
+        )
     if BOARD in names:
         yield from _check_board(root, nodes[names.index(BOARD)], settings)
     for index, (name, node) in enumerate(zip(names, nodes, strict=True)):
@@ -53,7 +69,7 @@ def check_chain(root: Xml.Element, settings: Settings) -> Iterator[Finding]:
         if name == ARDUINO:
             yield from _check_arduino(node, nodes[place], settings)
         elif name == PULSE_PAL:
-            yield from _check_pulse_pal(node, names[:place], settings)
+            yield from _check_pulse_pal(node, nodes[: place + 1], settings)
         elif name == _BOARD_OUTPUT:
             advice = "Its shortest pulse is 100 ms, too long for one a cycle. Use another."
             yield Finding("warning", f"{name}: {advice}")
@@ -124,7 +140,11 @@ def _check_line(name: str, line: int, settings: Settings) -> Finding:
     return Finding("ok", f"{name} listens to line {line}.")
 
 
-def _check_pulse_pal(node: Xml.Element, before: list[str], settings: Settings) -> Iterator[Finding]:
+def _check_pulse_pal(
+    node: Xml.Element, up_to_plugin: list[Xml.Element], settings: Settings
+) -> Iterator[Finding]:
+    before = [own.get("pluginName") for own in up_to_plugin[:-1]]
+    first_stream = parameters_of(up_to_plugin[-1]).get("current_stream", "0") == "0"
     items = {
         int(own.get("Number", 0)): int(own.get("Trigger", _NO_ITEM))
         for own in node.iter("OUTPUTCHANNEL")
@@ -134,7 +154,7 @@ def _check_pulse_pal(node: Xml.Element, before: list[str], settings: Settings) -
         yield Finding("warning", f"{PULSE_PAL} has no trigger. Choose the Python Processor's line.")
     for number, item in used.items():
         name, line = f"{PULSE_PAL}'s channel {number + 1}", item - pulse_pal_item(0)
-        if before not in ([BOARD], ["File Reader"]):
+        if before not in ([BOARD], ["File Reader"]) or not first_stream:
             advice = "In the GUI, check that it is the Python Processor's line."
             yield Finding(
                 "warning", f"The trigger of {name} cannot be told from this file. {advice}"
@@ -147,6 +167,13 @@ def _check_pulse_pal(node: Xml.Element, before: list[str], settings: Settings) -
     for number in used or [0]:
         channel = node.find(f".//Channel_{number + 1}")
         train = {} if channel is None else channel.attrib
+        name = f"{PULSE_PAL}'s channel {number + 1}"
+        if float(train.get("traindelay", 0)):
+            advice = "Its pulse comes late, even after a disarm. Set the delay to 0."
+            yield Finding("problem", f"{name} has a train delay. {advice}")
+        if any(train.get(f"link2trigger{jack}", "0") != "0" for jack in (1, 2)):
+            advice = "That passes no guard. Unlink it."
+            yield Finding("warning", f"{name} is linked to a trigger input. {advice}")
         length_ms = float(train.get("trainduration", 100))
         period_ms = float(train.get("phase1", 1)) + float(train.get("interpulse", 5))
         if length_ms > min(period_ms, settings.stimulation.min_interval_ms) or (
@@ -154,7 +181,7 @@ def _check_pulse_pal(node: Xml.Element, before: list[str], settings: Settings) -
         ):
             yield Finding(
                 "problem",
-                f"{PULSE_PAL}'s channel {number + 1} plays a train of {length_ms:g} ms or a loop. "
+                f"{name} plays a train of {length_ms:g} ms or a loop. "
                 "The guard counts that as one pulse, Disarm does not stop it, and a busy channel "
                 'fires late. Make it one pulse, or use output.mode = "timed".',
             )

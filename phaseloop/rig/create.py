@@ -14,7 +14,7 @@ from phaseloop.recordings import Recording
 from phaseloop.recordings.open_ephys_binary import STRUCTURE, BinaryRecording
 from phaseloop.rig import signal_chain
 from phaseloop.rig.playback import PLAYBACK_RATE_HZ, Playback, write_playback
-from phaseloop.settings import Settings, load_settings
+from phaseloop.settings import Settings, changed, load_settings
 from phaseloop.settings.describe import template
 from phaseloop.settings.files import FILE_NAME
 from phaseloop.simulation.brain import SimulatedBrain
@@ -96,6 +96,8 @@ def create_rig(
     heading = itertools.takewhile(
         lambda line: line.startswith("#"), source.read_text(encoding="utf-8").splitlines()
     )
+    if board and output == "arduino":
+        settings = changed(settings, {"stimulation.line": signal_chain.OFF_BOARD_LINE})
     kept = (folder / FILE_NAME).exists() and not (force and preset)
     in_force = load_settings(folder / FILE_NAME) if output and kept else settings
     if output and (plugin == "burst_detector" or in_force.output.mode == "timed"):

@@ -26,6 +26,8 @@ OUTPUT_ADVICE = {
 }
 SOURCE_LINES = 8
 """The board's digital inputs, and the lines that any TTL channel offers to Pulse Pal."""
+OFF_BOARD_LINE = 15
+"""Arduino Output cannot tell who raised a line, and none of the board's inputs raises this one."""
 PARKED_LINE = 16
 """Arduino Output must listen to some line of every stream. This is its last."""
 AUDIO_RATE_HZ, AUDIO_FRAMES = 44_100, 256

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from phaseloop.bridge.endpoints import Endpoint, live_endpoints
-from phaseloop.bridge.messages import Message
+from phaseloop.bridge.messages import STARTS_PULSES, Message
 from phaseloop.client import Client, Subscription
 from phaseloop.errors import UserError
 from phaseloop.folders import RigFolder
@@ -21,6 +22,7 @@ from phaseloop.settings.saving import save_changes
 _POLL_MS = 20
 _SCAN_S = 0.5
 _SILENT_S = 1.5
+_RESTART_S = 10.0
 _EVENTS_AT_ONCE = 1000
 # In a chain, the node that has the last word on pulses is the one shown.
 _PRECEDENCE = ["closed_loop", "stim_output", "phase_tracker", "burst_detector"]
@@ -45,7 +47,7 @@ class Connection(QObject):
         self.setup: Setup | None = None
         self.clients: list[Client] = []
         self._endpoints: list[Endpoint] = []
-        self._disarm_owed = False
+        self._disarm_owed_until_s = 0.0
         self._events: Subscription | None = None
         self._scan_s = self._heard_s = 0.0
         self._revision = -1
@@ -67,7 +69,10 @@ class Connection(QObject):
     def command(self, name: str, **arguments: Any) -> None:
         if name == "disarm":
             self._scan()
-            self._disarm_owed = not self.clients  # its helper may be starting
+            # A node's helper may be starting, alone or beside others that run.
+            self._disarm_owed_until_s = time.monotonic() + _RESTART_S if self.clients else math.inf
+        elif name in STARTS_PULSES:
+            self._disarm_owed_until_s = 0.0
         clients = self.clients[:1] if name == "measure_latency" else self.clients
         if name == "task":
             clients = [own for own in clients if ROLES[own.endpoint.role].marks_bursts][:1]
@@ -114,7 +119,7 @@ class Connection(QObject):
             self.refused.emit(str(error))
         if self.clients:
             self._events = self.clients[0].events()
-            if self._disarm_owed:
+            if time.monotonic() < self._disarm_owed_until_s:
                 self.command("disarm")
         else:
             self._read_file()

@@ -21,6 +21,10 @@ def chain(folder, output=None, board=True):
     return Xml.parse(folder / "signal_chain.xml").getroot()
 
 
+def line_of(folder):
+    return {"stimulation.line": load_settings(folder / "phaseloop.toml").stimulation.line}
+
+
 def complaints(root, changes=None, levels=("warning", "problem")):
     findings = check_chain(root, load_settings(None, changes))
     return " ".join(own.text for own in findings if own.level in levels)
@@ -29,7 +33,14 @@ def complaints(root, changes=None, levels=("warning", "problem")):
 @pytest.mark.parametrize("board", [True, False])
 @pytest.mark.parametrize("output", [None, "arduino", "pulse-pal"])
 def test_a_new_chain_has_no_problem(tmp_path, output, board):
-    assert not complaints(chain(tmp_path, output, board), {"loopback.channel": 2}, ["problem"])
+    root, line = chain(tmp_path, output, board), line_of(tmp_path)
+    assert not complaints(root, {"loopback.channel": 2, **line}, ["problem"])
+
+
+def test_no_input_of_the_board_fires_the_arduino(tmp_path):
+    root = chain(tmp_path, "arduino")
+    assert not complaints(root, line_of(tmp_path))
+    assert "digital input 1 also fires" in complaints(root)
 
 
 def test_the_board_keeps_its_filters_and_gets_its_adcs(tmp_path):
@@ -68,15 +79,20 @@ def test_a_recordings_filters_are_found_beside_it(tmp_path):
         ("arduino", ".//STREAM/*", {"input_line": "2"}, {}, "Make them agree"),
         ("arduino", ".//STREAM/*", {"input_line": "5"}, {"output.mode": "timed"}, "each marker"),
         ("arduino", ".//*[@output_pin]", {"output_pin": "13"}, {}, "blinks"),
+        ("arduino", ".", {}, {"output.mode": "timed"}, "Whatever it fires"),
+        ("arduino", ".//*[@name='LFP Viewer']", {"pluginName": "Splitter"}, {}, "branches"),
+        ("pulse-pal", ".//Channel_1", {"traindelay": "2000"}, {}, "train delay"),
+        ("pulse-pal", ".//Channel_1", {"link2trigger2": "1"}, {}, "trigger input"),
+        ("pulse-pal", ".//*[@current_stream]", {"current_stream": "1"}, {}, "cannot be told"),
         ("pulse-pal", ".//OUTPUTCHANNEL", {"Trigger": "2"}, {}, "another node"),
         ("pulse-pal", ".//Channel_1", {"trainduration": "100"}, {}, "train of 100 ms"),
     ],
 )
 def test_the_doctor_finds(tmp_path, output, place, attributes, changes, words):
     root = chain(tmp_path, output)
-    assert words not in complaints(root)
+    assert words not in complaints(root, line_of(tmp_path))
     root.find(place).attrib.update(attributes)
-    assert words in complaints(root, changes)
+    assert words in complaints(root, line_of(tmp_path) | changes)
 
 
 def test_the_output_listens_to_the_line_in_the_rigs_own_settings(tmp_path):

@@ -104,7 +104,7 @@ class TrainPlayer(FakeDevice):
 class PulsePal(TrainPlayer):
     """Times are in ticks of 50 µs. The factory's `length` is 20,000."""
 
-    output, width, pause, length, bursts = 3, 2, 20, 10, 0
+    output, width, pause, length, bursts, biphasic, second = 3, 2, 20, 10, 0, 0, 2
     _card, _kept_for_s = bytes(178), 0.0
 
     def _trigger(self, from_s):
@@ -119,8 +119,17 @@ class PulsePal(TrainPlayer):
         elif heard[:2] == b"\xd5R":
             self.say(b"\1")
         elif heard[:3] == b"\xd5Z\1":
-            times = (self.width, 2, 2, self.pause, self.bursts, self.bursts, self.length, 0)
-            channel = struct.pack("<8IB3H3B", *times, 0, 49152, 16384, 32768, 0, 0, 0)
+            times = (
+                self.width,
+                2,
+                self.second,
+                self.pause,
+                self.bursts,
+                self.bursts,
+                self.length,
+                0,
+            )
+            channel = struct.pack("<8IB3H3B", *times, self.biphasic, 49152, 16384, 32768, 0, 0, 0)
             self._card = bytes(42) * 2 + channel + bytes(52)
         elif heard[:2] == b"\xd5U":
             self.say(self._card)
@@ -144,6 +153,7 @@ class Stimjim(TrainPlayer):
     """Every other train is as after a boot: half a second long, and without stages."""
 
     output, period_us, length_us = 7, 10_000, 10_000
+    stages, _started = ((100, 50), (100, -50)), b""
 
     def _list(self, number):
         own = number == self.output
@@ -153,7 +163,10 @@ class Stimjim(TrainPlayer):
         lines += [b"  mode[ch%d]: %s" % (side, mode) for side in (0, 1)]
         lines += [b"  period:    %d usec (? sec, ? Hz)\r\n  duration:  %d usec (? sec)" % times_us]
         lines += [b"\r\n  stage    duration     output0   output1"]
-        lines += [b"   %2d  %7d usec %8duA %8duA" % (n, 100, 50, 0) for n in range(2 * own)]
+        lines += [
+            b"   %2d  %7d usec %8duA %8duA" % (n, *stage, 0)
+            for n, stage in enumerate(self.stages * own)
+        ]
         self.say(b"\r\n".join([*lines, b"-" * 34, b"", b""]))
 
     def take(self, heard):
@@ -164,7 +177,9 @@ class Stimjim(TrainPlayer):
             self.stop()
             self.play(self.now_s, self.period_us, self.length_us)
             self.say(b"\r\nStarted T train with parameters of PulseTrain 7\r\n")
-        elif line == b"T-1\n" and self._pulses_s:
+        elif line in (b"T99\n", b"U99\n"):
+            self._started += line[:1]
+        elif line in (b"T-1\n", b"U-1\n") and line[:1] in self._started:  # else a null pointer
             self.stop()
         else:
             self.strange += line

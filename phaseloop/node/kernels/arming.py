@@ -8,6 +8,8 @@ from phaseloop.node.kernels.codes import Bar, Event
 from phaseloop.node.kernels.exchange import emit, fence
 from phaseloop.node.kernels.records import Memory
 
+_FIRST_REPORT_S = 0.25  # a source tells of a line that is already high as if it had just risen
+
 
 @kernel
 def _bar(node: Record, control: Record) -> int:
@@ -28,6 +30,7 @@ def _set(memory: Memory, armed: bool) -> None:
     if armed != node.run.stimulator.guard.armed:
         node.run.stimulator.guard.armed = armed
         node.armings += armed
+        node.overruled &= not armed
         header.armed, header.permit = armed, node.armings * armed
         emit(memory, Event.ARMED.value, int(armed))
 
@@ -54,10 +57,15 @@ def begin_arming(memory: Memory, starting: bool) -> None:
         _disarm(memory)
     if latched:
         arming.latched_s = timing.arrival_s
+    held = (incoming.high | node.were_high) & parameters.control.arm_bit
+    node.overruled = held != 0 and (latched or node.overruled)
+    node.overruled &= not incoming.fell & parameters.control.arm_bit
+    reported = node.overruled and node.run.block_start < _FIRST_REPORT_S * node.rate_hz
     # Behind a backlog, an edge can come after a disarm though it happened before.
     pressed = (
         incoming.rose & parameters.control.arm_bit
         and timing.arrival_s - timing.age_s >= arming.latched_s
+        and not reported
     )
     if (pressed or (starting and parameters.arm_on_start)) and not (latched or bar or lapsed):
         _set(memory, True)

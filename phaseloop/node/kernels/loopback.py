@@ -16,18 +16,27 @@ _MOST_DOUBT_S = 0.00025
 
 
 @kernel
-def _narrow_offset(run: Record, size: int, rate_hz: float) -> None:
+def _narrow_offset(run: Record, size: int) -> None:
     """Edges carry the GUI's sample numbers, and blocks do not. Each edge lies in its block, which
     bounds the offset between the GUI's count and ours. It grows when samples are lost."""
     incoming, start = run.incoming, run.block_start
     low, high = incoming.last_number - start - size + 1, incoming.first_number - start
-    if low > incoming.offset_high and (incoming.offset_known or run.timing.clock.behind):
-        least, most = low - incoming.offset_high, high - incoming.offset_low
-        note_loss(run.timing.clock, least / rate_hz, most / rate_hz)
     if not incoming.offset_known or low > incoming.offset_high or high < incoming.offset_low:
         incoming.offset_known, incoming.offset_low, incoming.offset_high = True, low, high
     incoming.offset_low = max(incoming.offset_low, low)
     incoming.offset_high = min(incoming.offset_high, high)
+
+
+@kernel
+def _look_for_loss(run: Record, rate_hz: float) -> None:
+    incoming, clock = run.incoming, run.timing.clock
+    low, high = incoming.offset_low, incoming.offset_high
+    if not clock.absence.blocks:
+        incoming.timely_known = incoming.offset_known
+        incoming.timely_low, incoming.timely_high = low, high
+    elif low > incoming.timely_high and (incoming.timely_known or clock.behind):
+        least, most = low - incoming.timely_high, high - incoming.timely_low
+        note_loss(clock, least / rate_hz, most / rate_hz)
 
 
 @kernel
@@ -43,7 +52,8 @@ def listen(memory: Memory, data: Array) -> None:
     run, wanted = memory.node[0].run, memory.parameters[0].loopback
     incoming = run.incoming
     if incoming.rose | incoming.fell:
-        _narrow_offset(run, data.shape[1], memory.node[0].rate_hz)
+        _narrow_offset(run, data.shape[1])
+    _look_for_loss(run, memory.node[0].rate_hz)
     low, high = incoming.offset_low, incoming.offset_high
     # Most sources count from 0 at the start of acquisition, as we do.
     offset, doubt = (0, 0.0) if low <= 0 <= high else ((low + high) // 2, abs(high - low) / 2)

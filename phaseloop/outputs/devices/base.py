@@ -79,10 +79,6 @@ class Device(ABC):
     def lower(self) -> None:
         """End whatever the output is doing."""
 
-    def take_over(self) -> None:
-        """After a pulser that was killed, perhaps in the middle of a train."""
-        self.lower()
-
     def poll(self) -> bytes:
         """Take what the device has sent, lest it block. This also notices an unplugged one."""
         try:

@@ -53,6 +53,11 @@ class PulsePal(Device):
         width = first + (gap + second if biphasic else 0)
         if not (first and length >= width):
             raise DeviceError(f"{channel} ends its train before one whole pulse. {_ONE_PULSE}")
+        if biphasic and (not second or 0 < length % (width + pause) < width):
+            raise DeviceError(
+                f"{channel} would end a biphasic pulse before its second phase, which leaves a "
+                "net charge. In its menu, give that phase a duration, and end the train in a pause."
+            )
         repeats, busy_s = math.ceil(length / (width + pause)) - 1, (delay + length) * _TICK_S
         return Train(repeats, round((width + pause) * _TICK_S, 6), busy_s + _LATCH_MARGIN_S)
 

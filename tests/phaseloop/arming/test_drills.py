@@ -2,6 +2,7 @@
 
 import pytest
 
+from phaseloop.outputs.devices import Train
 from tests.support.desk import Rig
 
 ARM, DISARM, LOOPBACK = 8, 7, 6
@@ -174,3 +175,50 @@ def test_a_disarm_line_stays_high_across_stop_and_start(ready, reload):
     assert "control.disarm_line" in rig.ask("arm")["error"]
     rig.block((DISARM, False))
     rig.arm_and_flow()
+
+
+@pytest.mark.parametrize("reload", [False, True])
+def test_a_switch_that_was_left_on_does_not_undo_a_disarm_at_the_next_start(ready, reload):
+    rig = ready({"control.arm_line": ARM})
+    rig.block((ARM, True))
+    assert rig.ask("disarm")["ok"]
+    if reload:
+        rig.load()
+    rig.start()
+    rig.block((ARM, True))
+    assert rig.run(2) == 0
+    rig.block((ARM, False), (ARM, True))
+    assert rig.run()
+
+
+def test_a_test_that_no_block_has_seen_is_cut_short_by_a_reload_too(ready):
+    rig = ready(TEST | ON_START)
+    rig.ask("disarm")
+    rig.run(0.1)
+    rig.send("measure_latency", confirm=True)
+    rig.serve()
+    rig.load()
+    rig.start()
+    assert rig.run(3) == 0
+
+
+def test_an_undated_disarm_voids_an_arm_that_is_read_after_it(ready):
+    rig = ready()
+    before_s, identity = rig.now_s, rig.send("arm")
+    rig.wait(0.01)
+    rig.commands.take([], b'{"token": "", "command": "disarm"}', rig.now_s, before_s)
+    assert not rig.answer(identity)["ok"]
+    assert rig.run() == 0
+
+
+def test_a_train_that_outlives_its_pulser_is_not_shown_as_stopped(monkeypatch):
+    monkeypatch.setattr(Rig, "train", Train(9, 1.0, 9.001))
+    rig = Rig({"output.mode": "timed", "output.device": "stimjim", "output.port": "unused"})
+    rig.run(1.2)
+    rig.supervisor.arm()
+    assert rig.run() == 1
+    rig.pulser, rig.node.header.pulser_s = None, 0
+    assert "rest of a train" in rig.ask("disarm")["error"]
+    assert rig.status["armed"]
+    rig.run(9)
+    assert not rig.status["armed"]

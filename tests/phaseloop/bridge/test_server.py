@@ -1,14 +1,18 @@
 import json
+import os
+import signal
 import socket
 import stat
 import sys
+import time
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
 import pytest
 import zmq
 
-from phaseloop.client import Client
+from phaseloop.client import Client, find_rig
 from phaseloop.errors import UserError
 from phaseloop.settings import load_settings
 from tests.support.hosts import journal_entries, wait_until
@@ -124,3 +128,36 @@ def test_a_disarm_overtakes_its_clients_own_queue_and_voids_the_arms_in_it(live)
     answers = list(iter(lambda: rig.client.answer(2), None))
     assert [own["ok"] for own in answers if own["id"] == identity] == [True]
     assert not rig.client.status()["armed"]
+
+
+def test_a_disarm_that_gave_up_reaches_a_helper_that_was_held_up(live):
+    rig = live({"stimulation.arm_on_start": True})
+    helper = psutil.Process(rig.client.endpoint.pid)
+    helper.suspend()
+    with Client(rig.client.endpoint, timeout_s=0.2) as brief, pytest.raises(UserError):
+        brief.disarm()
+    time.sleep(0.4)  # until its message has been dropped
+    helper.resume()
+    wait_until(lambda: not rig.client.status()["armed"])
+
+
+def test_an_interrupted_arm_is_taken_back(live, monkeypatch):
+    client = live().client
+    with monkeypatch.context() as patch:
+        patch.setattr(client, "answer", lambda _: signal.default_int_handler(signal.SIGINT, None))
+        with pytest.raises(KeyboardInterrupt):
+            client.arm()
+    time.sleep(0.5)
+    assert not client.status()["armed"]
+
+
+def test_a_client_does_not_take_its_neighbour_in_the_chain_for_a_replacement(live):
+    rig = live()
+    own, folder = rig.client.endpoint, find_rig(rig.client.endpoint.config)
+    this = {"pid": os.getpid(), "started": psutil.Process().create_time()}
+    token_file = own.token_file + "2"
+    replace(own, role="burst_detector", token_file=token_file, **this).announce(folder, "")
+    with Client(own) as client:
+        rig.plugin.close()
+        with pytest.raises(UserError, match="unloaded"):
+            client.send("disarm")

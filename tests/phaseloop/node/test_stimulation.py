@@ -218,3 +218,18 @@ def test_no_pulse_follows_a_stall_that_may_have_left_a_backlog():
     fired_s, faults = stalled(catch_up=False)
     assert 5 < fired_s.max() <= 6
     assert "behind" in faults
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_edges_add_up_to_explain_a_loss_that_is_shorter_than_a_block(seed):
+    engine, random = make_engine({"output.clock": "host"}), np.random.default_rng(seed)
+    x, first, fired_s = tone(20), 0, []
+    while first + 23 < x.size:
+        if first > 8000 and random.random() < 0.1:
+            engine.ttl(first + int(random.integers(23)), 7, True)
+        first += 23
+        if (1, True) in engine.process(x[None, first - 23 : first].copy(), first / 1000):
+            fired_s.append(first / 1000)
+        first += 10 * (first == 23 * 300)
+    assert not [time_s for time_s in fired_s if 7.3 < time_s < 8]
+    assert max(fired_s) > 19

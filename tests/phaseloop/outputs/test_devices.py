@@ -93,3 +93,28 @@ def test_a_trigger_that_pulse_pal_has_kept_is_aborted_too(plug_in):
     time.sleep(0.3)
     assert not fake.high
     device.close()
+
+
+@pytest.mark.parametrize(
+    ("name", "program", "words"),
+    [
+        ("stimjim", {"stages": ((100, 0),)}, "is empty"),
+        ("stimjim", {"stages": ((100, 50), (900, 0)) * 5}, "several pulses"),
+        ("stimjim", {"stages": ((12_000, 50),), "length_us": 90_000}, "not be stopped"),
+        ("pulse_pal", {"biphasic": 1, "second": 0}, "net charge"),
+        ("pulse_pal", {"biphasic": 1, "length": 29}, "net charge"),
+    ],
+)
+def test_an_unsafe_waveform_is_refused(plug_in, name, program, words):
+    with pytest.raises(DeviceError, match=words):
+        connect(plug_in(name, **program)[1])
+
+
+@pytest.mark.parametrize("name", ["stimjim", "pulse_pal"])
+def test_a_train_that_plays_already_is_stopped_on_connecting(plug_in, name):
+    fake, changes = plug_in(name)
+    fake.play(time.perf_counter(), 100_000, 400_000_000)
+    device = connect(changes)
+    wait_until(lambda: not fake.high)
+    assert not fake.strange
+    device.close()
