@@ -23,9 +23,11 @@ TRUTHS: list[tuple[str, int, dict[str, Any]]] = [
 
 
 def _claims(seed: int, truth: dict[str, Any]) -> tuple[bool, bool]:
-    length_ms, height = np.random.default_rng(seed).uniform([30, 1], [120, 2])
+    length_ms, height, late = np.random.default_rng(seed).uniform([30, 1, 0.2], [120, 2, 0.8])
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         response = wave(length_ms, height, sessions.RATE)
+        if seed % 2:  # a smaller second wave, which ends by 240 ms
+            response = np.append(response, wave(120, late, sessions.RATE))
         subject = sessions.eight_phases(Path(folder), 1000 + seed, response, **truth)
         raw = subject.modulation(reading="raw_")
         return effect(subject)[0] == "phase-dependent", bool(raw and raw.p_value < ALPHA)

@@ -23,14 +23,14 @@ from oscilltrack.kernels.compiled import Array
 from oscilltrack.predictive import MEMORY_S, NOISE_FLOOR
 
 USUAL_RESPONSE_S, LONGEST_RESPONSE_S = 0.15, 0.25
-"""A response lasts beyond the first only if that part is large. What is later is an effect."""
+"""A response lasts beyond the first only on evidence. What is later is an effect."""
 _SPACING_S, _LEAST_SPACING = 0.004, 1.5
 _PIECE = 1 << 15
 # Only enough to solve: whitening is weakest in the band, so a real ridge would shrink that first.
 _RIDGE = 1e-11
 _SPIKE_ERROR_SD, _JUMP_SD = 0.3, 15.0
 # The longer the response, the more of a rhythm that is not quite linear it can soak up.
-_COSTS_A_PULSE = 0.01, 0.05  # within the usual length, and beyond
+_COSTS_A_PULSE = 0.01, 0.05, 0.002  # within the usual length; beyond; beyond, when not sparing
 _SPLINE_COST, _RESPONSE_COST, _SPARE_SPLINES = 2.0, 30.0, 3
 
 
@@ -235,8 +235,8 @@ class Evidence:
         """If `sparing`, a channel's response ends where its evidence does, and may be all 0."""
         factor, scores = self._solved
         order, usual = np.arange(len(scores))[:, None], splines.within(USUAL_RESPONSE_S)
-        early, late = (_SPLINE_COST + own * self.pulses for own in _COSTS_A_PULSE)
-        costs = np.where(order < usual, sparing * early, late)
+        early, late, unspared = (_SPLINE_COST + own * self.pulses for own in _COSTS_A_PULSE)
+        costs = np.where(order < usual, sparing * early, late if sparing else unspared)
         # Cholesky's order is that of time, so each leading part is a shorter response's fit.
         gains = np.cumsum(scores**2 / self._channel_noise - costs, axis=0)
         ends = gains.argmax(0) + 1

@@ -24,8 +24,9 @@ class Removal:
     """`signal` is without the responses. Each of those holds from its time in `from_s` on.
 
     A response too faint to find still adds power, so those spare nothing. But they soak up a little
-    of a rhythm that is not linear, which scatters its phase. `for_phase` lacks only the `evident`
-    part of each.
+    of a rhythm that is not linear, which scatters its phase, and the more so with a filter that is
+    fitted along with them. `for_phase` lacks only the `evident` part of each, found with the filter
+    of the signal at rest.
     """
 
     signal: Array
@@ -35,6 +36,7 @@ class Removal:
     whitener: Whitener
     for_phase: Array
     evident: list[Response]
+    saw_rest: bool = True
 
     def curve(self, index: int) -> tuple[Array, Array]:
         """Seconds from the pulse, and one of the evident responses."""
@@ -65,9 +67,11 @@ def remove_response(
     from_s = [starts[border] / rate_hz * bool(border) for border in borders[:-1]]
     brain, for_phase, responses, evident = samples.copy(), samples.copy(), [], []
     edges = np.searchsorted(pulses.times_s, [-np.inf, *from_s[1:], np.inf])
+    plain = dict(pulses.evidence(pulses.resting_whitener())) if parts else {}
     for index, (first, last) in enumerate(itertools.pairwise(borders)):
         whole = sum(parts[first + 1 : last], parts[first])
-        evident.append(whole.fit(pulses.splines))
+        own = [plain[start] for start in starts[first:last] if start in plain] or [whole]
+        evident.append(sum(own[1:], own[0]).fit(pulses.splines))
         responses.append(whole.fit(pulses.splines, sparing=whole.pulses < _FEWEST_PULSES))
         own_s = pulses.times_s[edges[index] : edges[index + 1]]
         if own_s.size:
@@ -77,7 +81,8 @@ def remove_response(
             start, stop = (ends * rate_hz).astype(int)
             brain[start:stop] -= responses[-1].train(own_s, start, stop)[:, 0]
             for_phase[start:stop] -= evident[-1].train(own_s, start, stop)[:, 0]
-    return Removal(brain, responses, from_s, lead_s, whitener, for_phase, evident)
+    saw_rest = bool(pulses.rest().size)
+    return Removal(brain, responses, from_s, lead_s, whitener, for_phase, evident, saw_rest)
 
 
 class _Pulses:
@@ -97,18 +102,25 @@ class _Pulses:
         piece = self._signal[first : start + self._size, None]
         return Stretch(piece, first, self.times_s, self.splines, whitener, self._spike_s)
 
-    def whitener(self) -> Whitener:
+    def resting_whitener(self) -> Whitener:
+        """Without enough rest, that of the signal less its evident response."""
+        if (rest := self.rest()).size:
+            return Whitener.fit(self._joined(rest), self.splines.rate_hz)
+        return self.whitener(sparing=True)
+
+    def whitener(self, sparing: bool = False) -> Whitener:
         """The brain's filter and the response each need the other, so they are fitted in turn."""
         step = -(-self.starts.size // _TRIAL_STRETCHES)
         starts, rate_hz = self.starts[step // 2 :: step], self.splines.rate_hz
-        whitener = Whitener.fit(self._first_guess(starts), rate_hz)
+        rest = self.rest()
+        whitener = Whitener.fit(self._joined(rest if rest.size else starts), rate_hz)
         weights: Array = np.zeros((self.splines.count, 1))
         for _ in range(_ROUNDS):
             stretches = [self._stretch(start, whitener) for start in starts]
             if not (parts := [own for stretch in stretches if (own := stretch.evidence())]):
                 break
             whole = sum(parts[1:], parts[0])
-            response = whole.fit(self.splines, sparing=whole.pulses < _FEWEST_PULSES)
+            response = whole.fit(self.splines, sparing or whole.pulses < _FEWEST_PULSES)
             brain = [np.append(stretch.brain(response), np.nan) for stretch in stretches]
             whitener = Whitener.fit(np.concatenate(brain), rate_hz)
             moved, weights = response.weights - weights, response.weights
@@ -116,11 +128,14 @@ class _Pulses:
                 break
         return whitener
 
-    def _first_guess(self, starts: Array) -> Array:
-        """The signal at rest if there is enough, and else with its pulses."""
+    def rest(self) -> Array:
+        """The starts of stretches that no pulse reaches; none if they are too few."""
         resting = np.setdiff1d(np.arange(0, self._signal.size, self._size), self.starts)
-        if resting.size >= _TRIAL_STRETCHES / 4:
-            starts = resting[:: -(-resting.size // _TRIAL_STRETCHES)]
+        if resting.size < _TRIAL_STRETCHES / 4:
+            return resting[:0]
+        return resting[:: -(-resting.size // _TRIAL_STRETCHES)]
+
+    def _joined(self, starts: Array) -> Array:
         return np.concatenate(
             [np.append(self._signal[start : start + self._size], np.nan) for start in starts]
         )

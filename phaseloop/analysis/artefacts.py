@@ -12,6 +12,7 @@ from oscilltrack.response import LONGEST_RESPONSE_S, USUAL_RESPONSE_S, Splines
 from phaseloop.alignment.matching import Alignment
 from phaseloop.alignment.timeline import is_number
 from phaseloop.analysis.signals import Progress, read_pieces, working_factor
+from phaseloop.journal import Entry
 from phaseloop.recordings import Pair, Recording
 
 _REACH_S, _LONGEST_SPIKE_S, _LEAST_DOUBT_S = 0.015, 0.05, 0.0003
@@ -25,6 +26,16 @@ def _measure_spike(recording: Recording, pair: Pair, pulses: Array, reach: int) 
     chosen = inside[:: inside.size // _MEASURED_PULSES + 1]
     cuts = [recording.read_pair(at - reach, at + reach + after, pair) for at in chosen.tolist()]
     return Spike.measure(np.array(cuts, float), recording.rate_hz, reach) if cuts else None
+
+
+def _settled(entries: list[Entry]) -> list[Entry]:
+    settled: list[Entry] = []
+    for entry in entries:
+        if not settled or entry.get("changed") or not entry.get("pulses"):
+            settled.append(entry)
+        else:
+            settled[-1] = entry | {"sample": settled[-1]["sample"]}
+    return [own if index else own | {"sample": 0} for index, own in enumerate(settled)]
 
 
 class StimulatedSignal:
@@ -78,12 +89,17 @@ class StimulatedSignal:
         since_s, until_s = times_s - reach_s - USUAL_RESPONSE_S, times_s + reach_s
         return np.searchsorted(self.onsets_s, since_s) == np.searchsorted(self.onsets_s, until_s)
 
-    def as_the_loop_saw_it(self, alignment: Alignment) -> Array:
-        """Less the journal's responses, each while it was in force."""
+    def as_the_loop_saw_it(self, alignment: Alignment, hindsight: bool = False) -> Array:
+        """Less the journal's responses, each while it was in force.
+
+        With `hindsight`, the last one before each change stands for all that led up to it.
+        """
         timeline, signal = alignment.timeline, self.raw.copy()
         conditioning = Conditioning(timeline.rate_hz)
         splines, entries = Splines(conditioning.rate_hz), timeline.of_type("response")
         first, last = alignment.journal_span
+        if hindsight:
+            entries = _settled([own for own in entries if own["sample"] < last])
         borders = np.clip([*(own["sample"] for own in entries), last], first, last - 1)
         frames = np.nan_to_num(alignment.to_recording(borders)) / conditioning.factor
         starts = np.minimum(np.maximum.accumulate(np.ceil(frames).astype(int)), signal.size)

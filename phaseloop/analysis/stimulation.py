@@ -75,6 +75,7 @@ class StimulatedRecording:
             (from_s, *signal.removal.curve(index))
             for index, from_s in enumerate(signal.removal.from_s)
         ]
+        self.response_outlasts_fit = any(own.weights[-1].any() for own in signal.removal.evident)
         moved = pd.DataFrame({"onset": signal.pulses_s, "source": "spike"}, sent.index)
         events = events.copy()
         events.update(moved[signal.by_spike])
@@ -115,6 +116,10 @@ class StimulatedRecording:
 
         alignment, kinds = aligned.alignment, events["trial_type"].to_numpy()
         seen = alignment and alignment.timeline.of_type("response")
+        for_phase = self._signal.for_phase
+        if alignment and seen and not self._signal.removal.saw_rest:
+            # The loop had a baseline to learn against, which this recording lacks.
+            for_phase = self._signal.as_the_loop_saw_it(alignment, hindsight=True)
         targeted = wanted.trigger not in UNTARGETED or not alignment
         late_s = events["onset"] - events["expected_sample"] / aligned.recording.rate_hz
         late_s = late_s.where(events["source"].isin(["loopback", "spike"])).to_numpy(float)
@@ -127,7 +132,7 @@ class StimulatedRecording:
                 "epoch": 0,
                 "condition": np.where(kinds == "pulse", "closed loop", "triggers only"),
                 "target_deg": events["target_deg"].to_numpy(float) % 360 if targeted else np.nan,
-                "landed_deg": phases_deg(self._signal.for_phase),
+                "landed_deg": phases_deg(for_phase),
             }
         ).assign(error_deg=lambda own: oscilltrack.wrap_deg(own.landed_deg - own.target_deg))
         table["raw_landed_deg"] = table["loop_landed_deg"] = phases_deg(self._signal.raw)

@@ -76,7 +76,7 @@ def _report(outcome: Outcome, title: str) -> Page:
         page.paragraph(
             f"Phase is measured afterwards, with a zero-phase filter of {settings.phase.band}, at "
             f"the moment each pulse lands{removed}. "
-            f"The bias is {summary['bias_deg']:+.0f}° (plus is late)."
+            f"The bias is {round(summary['bias_deg']):+d}° (plus is late)."
         )
     if outcome.calibration:
         expected_deg = outcome.calibration["expected_error_deg"]

@@ -1,6 +1,7 @@
 """Where each pulse really landed, and the hold over its spike. Times are in input samples.
 
-The loopback is the best witness, and the spike the next. While pulses come with a witness, one
+The spike is the best witness, since a stimulator may lag its TTL, and the loopback the next. While
+ pulses come with a witness, one
 without any did not land. Otherwise each is taken to land when it was expected. If nothing is
 subtracted either, the input is held over the whole of the jitter.
 """
@@ -19,6 +20,7 @@ from phaseloop.node.kernels.exchange import emit_values, fence
 from phaseloop.node.kernels.records import LANDINGS, Memory
 
 _STEEP = 15.0  # times the usual step from one sample to the next
+_SMEARED_SAMPLES = 2
 _STEPS_A_BLOCK, _STEP_GAIN = 16, 1 / 256
 _SHARE_GAIN, _RELIABLE_SHARE = 0.15, 0.7
 
@@ -62,7 +64,9 @@ def hear(memory: Memory, sample: int) -> None:
         if own.witness != Witness.LOOPBACK.value and abs(own.sample - sample) <= distance:
             nearest, distance = index, abs(own.sample - sample)
     landing = state.ring[nearest % LANDINGS] if nearest >= 0 else _add(state, sample, np.int64(0))
-    landing.sample, landing.witness, landing.counts = sample, Witness.LOOPBACK.value, True
+    landing.witness, landing.counts = Witness.LOOPBACK.value, True
+    if not landing.spiked:
+        landing.sample = sample
     if wanted.hold:
         hold(run.decimator, sample, sample + wanted.placed_hold)
 
@@ -89,6 +93,14 @@ def _step_at(state: Record, wiring: Record, data: Array, column: int) -> float:
 
 
 @kernel
+def _onset(supposed: int, spike: int, factor: int) -> int:
+    """At a low rate the anti-alias filter smears a spike, so its steep step comes late."""
+    if factor > 1:
+        return spike
+    return supposed if 0 <= spike - supposed <= _SMEARED_SAMPLES else spike - 1
+
+
+@kernel
 def _find_spikes(memory: Memory, data: Array) -> None:
     run, wanted, wiring = memory.node[0].run, memory.parameters[0].artefact, memory.tiles[0].wiring
     state, start = run.landings, run.block_start
@@ -102,7 +114,8 @@ def _find_spikes(memory: Memory, data: Array) -> None:
             if steep < _step_at(state, wiring, data, sample - start) < math.inf:
                 own.spiked, state.spike_end = True, sample + wanted.placed_hold
                 if own.witness == Witness.NONE.value:
-                    own.sample, own.witness, own.counts = sample, Witness.SPIKE.value, True
+                    own.witness, own.counts = Witness.SPIKE.value, True
+                own.sample = _onset(own.sample, sample, run.decimator.factor)
                 if wanted.hold:
                     hold(run.decimator, sample, state.spike_end)
                 break

@@ -14,6 +14,7 @@ import pandas as pd
 import scipy
 
 from oscilltrack import Modulation
+from oscilltrack.response import LONGEST_RESPONSE_S
 from phaseloop.analysis import ALPHA
 from phaseloop.analysis.subject import Subject
 from phaseloop.reports.bundle import p_words
@@ -22,6 +23,7 @@ from phaseloop.reports.bundle import p_words
 _REMOVAL_DOUBT_DB = 1.0
 _LASTING_ALPHA = 0.9 * ALPHA  # the rest is spent on the ringing
 _BASIS = "This rests on power with the pulses' response removed"
+_ASSUMED = f"That takes the response to end within {1000 * LONGEST_RESPONSE_S:.0f} ms."
 _EITHER = (
     "A response that merely adds to the signal does that, and so does an effect that ends with "
     "the response; these data cannot tell the two apart."
@@ -100,7 +102,12 @@ def effect(subject: Subject) -> tuple[str, str]:
             "of a second or more. Use a protocol, or name the epochs' TTL line with --epoch-line."
         )
     if lasting := lasting_modulation(subject):
-        return "phase-dependent", _modulated(subject, lasting, power)
+        if any(own.response_outlasts_fit for own in subject.recordings):
+            return "raw only", (
+                f"The effect on {power} cannot be told: the pulses' response is too long to be "
+                f"removed whole. Raw, it changed by {_range(tested['raw_band_db'])}. {_EITHER}"
+            )
+        return "phase-dependent", f"{_modulated(subject, lasting, power)} {_ASSUMED}"
     fit, raw = subject.modulation(), subject.modulation(reading="raw_")
     no_phase = ""
     if fit:

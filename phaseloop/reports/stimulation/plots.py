@@ -48,7 +48,7 @@ def _grid(
     for axes in grid[len(rows) :]:
         axes.remove()
     for axes, row in zip(grid, rows, strict=False):
-        axes.set_title(_label(row), fontsize=10)
+        axes.set_title(_label(row), fontsize=10, loc="left")
     return figure, list(zip(grid, rows, strict=False))
 
 

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from oscilltrack import wrap_deg
+from oscilltrack.response import LONGEST_RESPONSE_S
 from phaseloop.analysis import ALPHA
 from phaseloop.analysis.subject import Subject, accuracy
 from phaseloop.helper.noise_floor import beats_noise, marks
 
 _LEAST_LOCKING, _MOST_BIAS_DEG, _MOST_ERROR_DEG = 0.2, 20, 45
 _FEWEST_PULSES = 10
+_LONGEST_MS = round(1000 * LONGEST_RESPONSE_S)
 _SOURCES = {
     "loopback": "measured by the loopback",
     "spike": "measured by their artefact",
@@ -56,7 +58,16 @@ def locking(subject: Subject) -> str:
     scored = pulses.dropna(subset="error_deg")
     errors_deg, times_s = scored[["error_deg", "time_s"]].to_numpy().T
     if not beats_noise(errors_deg, times_s, subject.noise_error_deg):
-        return f"Phase locking was not clearly better than on noise: {figures}"
+        return (
+            f"Phase locking was not clearly better than on noise: {figures} Record for longer, or "
+            "choose a channel with a stronger rhythm."
+        )
+    if any(own.response_outlasts_fit for own in subject.recordings):
+        return (
+            f"The landing phase is in doubt: the pulses' response lasts {_LONGEST_MS} ms or more, "
+            f"so part of it may pass for the rhythm. As measured, {figures} Lower the current or "
+            "stimulation.max_rate_hz, and set stimulation.catch_percent for a check."
+        )
     result = "worked" if found["error_deg"] <= _MOST_ERROR_DEG else "was loose"
     return f"Phase locking {result}: {figures}"
 
@@ -112,8 +123,8 @@ def warnings(subject: Subject) -> Iterator[str]:
             yield f"{named}The pulses' response changed at {', '.join(changes_s)} s."
     if pauses := subject.count_events("fault_self_driven"):
         yield (
-            f"Pulses were paused {pauses} times because the loop may have been following its own "
-            "echo. events.tsv has the times, as fault_self_driven."
+            f"Pulses were paused {'once' if pauses == 1 else f'{pauses} times'} because the loop "
+            "may have been following its own echo. events.tsv has the times, as fault_self_driven."
         )
     if missing := subject.count_events("missing_pulse"):
         yield f"{missing} pulses never came back on the loopback, and are not scored."

@@ -156,3 +156,21 @@ def test_on_packets_a_real_rhythm_is_hit_without_bias(data, mode):
     times_s = np.array(run(x, (), changes, rate, **BOARD).brain.landings_s)
     phases = landed_deg(times_s[times_s < 87], offline(x, rate, 17, 5), rate)
     assert abs(miss_deg(scipy.stats.circmean(phases, 360), 90)) < 4
+
+
+def test_a_spike_that_a_slow_amplifier_smears_does_not_misplace_the_response():
+    smeared = scipy.signal.sosfilt(
+        scipy.signal.butter(3, 350, fs=RATE, output="sos"), tail(5, 10, RATE)
+    )
+    x, errors_deg = rhythm(45), []
+    for response in ((), lambda at_s: smeared[round(-at_s * RATE) % 10 :: 10]):
+        rig = closed_loop(PlayedBrain(x, 1000, response, 1000), SHORT)
+        rig.run(rig.brain.seconds)
+        errors_deg.append(truth(rig, x, 21)[0])
+    assert errors_deg[1] < errors_deg[0] + 4
+
+
+def test_a_stimulator_that_lags_its_ttl_is_placed_by_its_spike():
+    x, lagging = rhythm(45), np.append(np.zeros(30), tail(20, 10, RATE))
+    clean, rig = (run(x, own, SHORT | {"loopback.channel": 4}) for own in ((), lagging))
+    assert truth(rig, x, 21)[0] < truth(clean, x, 21)[0] + 4

@@ -10,7 +10,7 @@ from phaseloop.simulation.rig import Timing
 from tests.support import sessions
 from tests.support.recorded import RecordedRig
 from tests.support.signals import miss_deg, offline, rhythm
-from tests.support.stimulators import STEADY, PlayedBrain, evoked, tail, wave
+from tests.support.stimulators import STEADY, PlayedBrain, evoked, real_case, tail, wave
 
 RATE = 10_000
 
@@ -86,3 +86,23 @@ def test_only_a_true_effect_outlasts_the_response(tmp_path, seed, truth, wanted)
     assert effects.effect(subject)[0] == wanted
     if truth:
         assert abs(miss_deg(effects.lasting_modulation(subject).amplifying_deg, 0)) < 30
+
+
+def test_a_small_late_wave_is_not_taken_for_an_effect(tmp_path):
+    early, late = wave(50, 2, sessions.RATE), wave(100, 0.5, sessions.RATE)
+    subject = sessions.eight_phases(tmp_path, 0, np.concatenate([early, np.zeros(45), late]))
+    assert effects.effect(subject)[0] == "raw only"
+
+
+def test_a_response_too_long_to_remove_puts_the_landing_phase_in_doubt(report, tmp_path):
+    summary = report(recorded(tmp_path, rhythm(70), evoked(300, 2, RATE, cycles=5)).save())
+    assert "worked" not in summary["verdict"][0]
+
+
+def test_a_real_rhythm_is_scored_truly_with_or_without_its_baseline(report, tmp_path, data):
+    x = real_case(data, "m1")[0]
+    rig = recorded(tmp_path, x, evoked(50, 2, RATE), {"output.mode": "timed"})
+    truth_deg = true_error_deg(x, rig.brain.landings_s)
+    for start in (0, 21 * RATE):
+        (found,) = report(rig.save(f"recordings/{start}", start))["subjects"]
+        assert found["accuracy"]["error_deg"] == pytest.approx(truth_deg, abs=4)
