@@ -51,33 +51,33 @@ def tuned_echt(case: Case) -> np.ndarray:
     return best_on_baseline(case, [echt(case, *choice) for choice in choices])
 
 
-def _band_passed(case: Case, widening: float = 1) -> np.ndarray:
+def _band_passed(case: Case, widening: float = 1, order: int = 2) -> np.ndarray:
     edges_hz = _edges_hz(case, widening)
-    sos = scipy.signal.butter(2, edges_hz, "bandpass", fs=case.rate_hz, output="sos")
+    sos = scipy.signal.butter(order, edges_hz, "bandpass", fs=case.rate_hz, output="sos")
     return scipy.signal.sosfilt(sos, case.signal - case.signal[case.fitted].mean())
 
 
-def oscillator(case: Case, resonant: bool) -> np.ndarray:
-    """Rosenblum's devices at the band's centre, on the raw or a band-passed signal."""
+def oscillator(case: Case, resonant: bool, tuned: bool = True) -> np.ndarray:
+    """Rosenblum's devices at the band's centre, on the raw signal or the best of three."""
     estimates, omega = [], 2 * np.pi * case.band.center_hz
     raw = case.signal - case.signal[case.fitted].mean()
-    for signal in (raw, _band_passed(case, 2), _band_passed(case)):
+    for signal in (raw, _band_passed(case, 2), _band_passed(case)) if tuned else (raw,):
         if resonant:
             device = ResOscillator(case.rate_hz, omega, freq_adaptation=False)
         else:  # its damping is given for a tremor of 1.1 rad/s
             device = NonResOscillator(case.rate_hz, omega, 6 * omega / 1.1, 0.2 * omega / 1.1)
             device.update_point = np.inf  # it adapts over a fifth of a cycle, and runs away
         estimates.append(np.exp(1j * device.transform(signal)[0][:, 0]))
-    return best_on_baseline(case, estimates)
+    return best_on_baseline(case, estimates) if tuned else estimates[0]
 
 
-def autoregressive_hilbert(case: Case) -> np.ndarray:
+def autoregressive_hilbert(case: Case, widening: float = 1, order: int = 2) -> np.ndarray:
     """After TORTE: a causal band-pass, 500 Hz, and a 19-tap Hilbert transformer.
 
     A model of order 20, refitted to the last second every 50 ms, predicts over its delay.
     """
     step = case.rate_hz // _TORTE_RATE_HZ
-    signal, size = _band_passed(case)[::step], 2 * _TORTE_DELAY + 1
+    signal, size = _band_passed(case, widening, order)[::step], 2 * _TORTE_DELAY + 1
     hz, lags = np.linspace(*case.band.edges_hz), np.arange(size) - _TORTE_DELAY
     sines = np.sin(2 * np.pi * np.outer(hz, lags) / _TORTE_RATE_HZ)
     taps = np.linalg.lstsq(sines, np.ones(hz.size), rcond=1e-2)[0]
@@ -90,6 +90,11 @@ def autoregressive_hilbert(case: Case) -> np.ndarray:
         imaginary[start : start + len(own)] = own @ (taps @ rows[:size])
     turns = np.exp(2j * np.pi * case.band.center_hz * np.arange(step) / case.rate_hz)
     return np.outer(signal + 1j * imaginary, turns).ravel()[: case.signal.size]
+
+
+def tuned_autoregressive_hilbert(case: Case) -> np.ndarray:
+    choices = itertools.product((1, 1.5, 2, 3), (1, 2))
+    return best_on_baseline(case, [autoregressive_hilbert(case, *choice) for choice in choices])
 
 
 def published_oscilltrack(case: Case) -> np.ndarray:

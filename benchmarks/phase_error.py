@@ -24,9 +24,12 @@ OTHERS: dict[str, Callable[[Case], np.ndarray]] = {
     "OscillTrack as published": peers.published_oscilltrack,
     "ecHT, default": peers.echt,
     "ecHT, tuned": peers.tuned_echt,
+    "Resonant oscillator, default": partial(peers.oscillator, resonant=True, tuned=False),
     "Resonant oscillator, tuned": partial(peers.oscillator, resonant=True),
+    "Non-resonant oscillator, default": partial(peers.oscillator, resonant=False, tuned=False),
     "Non-resonant oscillator, tuned": partial(peers.oscillator, resonant=False),
-    "AR-Hilbert, after TORTE": peers.autoregressive_hilbert,
+    "AR-Hilbert, default": peers.autoregressive_hilbert,
+    "AR-Hilbert, tuned": peers.tuned_autoregressive_hilbert,
 }
 
 

@@ -69,22 +69,31 @@ def _store_kernels(meter: Record, by_band: Sequence[Sequence[Array]]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Envelope(Design):
-    """The magnitude of the predictive estimator, in the input's unit.
-
-    `kernels[band][channel]` are those of the present moment.
-    """
+    """The magnitude of the predictive estimator, in the input's unit. `kernels[band][channel]`."""
 
     kernels: Sequence[Sequence[Array]]
 
     @classmethod
-    def fit(cls, baseline: Array, conditioning: Conditioning, bands: Sequence[Band]) -> Envelope:
-        """Fit to conditioned (channels, frames), in which NaN marks the bad frames."""
+    def fit(
+        cls,
+        baseline: Array,
+        conditioning: Conditioning,
+        bands: Sequence[Band],
+        hindsight_s: float = 0.0,
+    ) -> Envelope:
+        """Fit to conditioned (channels, frames), in which NaN marks the bad frames.
+
+        With `hindsight_s` the level is that of so long ago, which is known far better.
+        """
         baseline = np.atleast_2d(baseline)
         if len(baseline) * len(bands) > MAX_KERNELS:
             raise ValueError(f"The envelope takes at most {MAX_KERNELS} channels × bands")
         models = [fit_model(signal, conditioning) for signal in baseline]
         kernels = [
-            [Forecast.from_model(model, conditioning, band, 1).kernels[0] for model in models]
+            [
+                Forecast.from_model(model, conditioning, band, 1, hindsight_s).kernels[0]
+                for model in models
+            ]
             for band in bands
         ]
         return cls(conditioning, bands, kernels)

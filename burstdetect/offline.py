@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
@@ -25,6 +27,39 @@ def f1_score(detected: ArrayLike, true: ArrayLike) -> float:
     found, wanted = np.asarray(detected, bool), np.asarray(true, bool)
     total = found.sum() + wanted.sum()
     return float(2 * (found & wanted).sum() / total) if total else float("nan")
+
+
+@dataclass(frozen=True)
+class EventScore:
+    """`lag_s` is the median from a true onset to its detection's."""
+
+    detections_a_burst: float
+    recall: float
+    f1: float
+    lag_s: float
+
+
+def score_events(detected_s: ArrayLike, true_s: ArrayLike) -> EventScore:
+    """Of (onset, offset) rows. A burst is found by the first unused detection that overlaps it.
+
+    >>> score_events([[1.25, 1.5], [1.6, 2], [5, 6]], [[1, 2]])
+    EventScore(detections_a_burst=3.0, recall=1.0, f1=0.5, lag_s=0.25)
+    """
+    found, true = (np.asarray(own, float).reshape(-1, 2) for own in (detected_s, true_s))
+    if not len(true):
+        return EventScore(np.nan, np.nan, np.nan, np.nan)
+    lags_s, unused = [], 0
+    for onset_s, offset_s in true:
+        first = max(unused, int(np.searchsorted(found[:, 1], onset_s, "right")))
+        if first < len(found) and found[first, 0] < offset_s:
+            lags_s.append(found[first, 0] - onset_s)
+            unused = first + 1
+    return EventScore(
+        len(found) / len(true),
+        len(lags_s) / len(true),
+        2 * len(lags_s) / (len(found) + len(true)),
+        float(np.median(lags_s)) if lags_s else np.nan,
+    )
 
 
 def envelope_lag_s(causal: Array, offline: Array, rate_hz: float, longest_s: float = 0.5) -> float:

@@ -64,12 +64,15 @@ class Forecast:
         conditioning: Conditioning,
         band: Band,
         look_aheads: int = LOOK_AHEADS_S.size,
+        hindsight_s: float = 0.0,
     ) -> Forecast:
+        """With `hindsight_s`, each kernel is for that much earlier, and so has seen more."""
         rate_hz = conditioning.rate_hz
         band.check_rate(rate_hz)
-        past = min(max(math.ceil(band.reach_s * rate_hz), model.size), kernels.MAX_TAPS)
-        leads_s = LOOK_AHEADS_S[:look_aheads] + conditioning.delay_s
-        future = math.ceil((band.reach_s + leads_s[-1]) * rate_hz)
+        reach_s = band.reach_s + hindsight_s
+        past = min(max(math.ceil(reach_s * rate_hz), model.size), kernels.MAX_TAPS)
+        leads_s = LOOK_AHEADS_S[:look_aheads] + conditioning.delay_s - hindsight_s
+        future = max(math.ceil((band.reach_s + leads_s[-1]) * rate_hz), 1)
         ages_s = np.arange(-future, past) / rate_hz
         weights = band.impulse_response(leads_s[:, None] + ages_s, rate_hz)
         weights = _undo_conditioning(weights, conditioning, band)

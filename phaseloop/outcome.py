@@ -132,6 +132,10 @@ class Outcome:
             "within_45": finite(score.within_45, 3),
             "noise_error_deg": finite(self.noise_error_deg, 2),
             "bursts": len(self.bursts),
+            "bursts_per_s": round(len(self.bursts) / active_s, 3) if self.bursts else 0.0,
+            "burst_median_ms": finite(1000 * np.median(np.diff(self.burst_spans_s)), 1)
+            if self.bursts
+            else None,
             "void_bursts": len(self.engine.of_type("burst")) - len(self.bursts),
             "burst_share": round(np.diff(self.burst_spans_s).sum() / active_s, 4)
             if self.bursts

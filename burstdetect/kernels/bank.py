@@ -13,6 +13,8 @@ from oscilltrack.kernels.conditioning import LANES
 
 MAX_PAIRS = 3
 TABLE_SIZE = 64
+LEAST_GAP_CYCLES = 0.25
+"""Between two crossings, at the top of the band."""
 _LANE = ("f4", LANES)
 _ZERO, _ONE = np.float32(0), np.float32(1)
 # Keeps the filters' state out of the denormal numbers, which are slow, when the input is silent.
@@ -66,13 +68,15 @@ def filter_lanes(design: Record, cells: Record, used: int, start: int, stop: int
 
 
 @kernel
-def extract_features(cells: Record, used: int) -> None:
-    """Update magnitude and period from `cells.wave`."""
+def extract_features(design: Record, cells: Record, used: int) -> None:
+    """Update magnitude and period from `cells.wave`. A crossing just after another is noise."""
+    least_gap = np.float32(LEAST_GAP_CYCLES * design.rate_hz / design.high_hz)
     for lane in range(used):
         wave, previous = cells.wave[lane], cells.previous[lane]
         crest, last_crest = cells.crest[lane], cells.last_crest[lane]
         elapsed, half_period = cells.since_crossing[lane] + _ONE, cells.half_period[lane]
-        crossed = (wave > _ZERO) != (previous > _ZERO)
+        flipped = (wave > _ZERO) != (previous > _ZERO)
+        crossed = flipped & (elapsed >= least_gap)
         past_zero = wave / (wave - previous)
         half_period = select(crossed, elapsed - past_zero, half_period)
         last_crest = select(crossed, crest, last_crest)
@@ -81,7 +85,7 @@ def extract_features(cells: Record, used: int) -> None:
         cells.half_period[lane] = half_period
         cells.crest[lane] = crest
         cells.last_crest[lane] = last_crest
-        cells.previous[lane] = wave
+        cells.previous[lane] = select(flipped & (elapsed < least_gap), previous, wave)
         # A rising half-wave counts as soon as it passes the last one.
         cells.level[lane] = select(crest > last_crest, crest, last_crest)
 
@@ -98,7 +102,7 @@ def phasor(design: Record, cells: Record, lane: int) -> complex:
     step_rad = 2 * math.pi * frequency_hz / design.rate_hz
     # It waits just short of the next crossing until the wave really gets there.
     advance_rad = min(step_rad * cells.since_crossing[lane], math.pi - step_rad)
-    crossing_rad = -math.pi / 2 if cells.wave[lane] > 0 else math.pi / 2
+    crossing_rad = -math.pi / 2 if cells.previous[lane] > 0 else math.pi / 2
     position = (frequency_hz - design.low_hz) / (design.high_hz - design.low_hz)
     lag_rad = design.lag_rad[int(position * (TABLE_SIZE - 1) + 0.5)]
     return cmath.rect(cells.level[lane], crossing_rad + advance_rad + lag_rad)

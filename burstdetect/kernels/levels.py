@@ -67,11 +67,13 @@ def _window_power(meter: Record, band: int, cells: Record, histories: Array, use
 
 
 @kernel
-def _fir(meter: Record, band: int, cells: Record, histories: Array, used: int) -> None:
+def _fir(
+    meter: Record, band: int, design: Record, cells: Record, histories: Array, used: int
+) -> None:
     own = meter.first_kernel[band]
     for lane in range(used):
         cells.wave[lane] = apply_kernel(histories[lane], meter.kernels[own], meter.taps[own]).real
-    extract_features(cells, used)
+    extract_features(design, cells, used)
 
 
 @kernel
@@ -84,7 +86,7 @@ def _biquads(filters: Array, cells: Array, values: Array, used: int) -> None:
         if band:
             load(cells[band], cells[0].wave, used)
         filter_lanes(filters[band], cells[band], used, shared, filters[band].pairs)
-        extract_features(cells[band], used)
+        extract_features(filters[band], cells[band], used)
 
 
 @kernel
@@ -114,7 +116,7 @@ def measure(
         if meter.method == Method.ENVELOPE.value:
             _envelope(meter, band, cells[band], histories, used)
         elif meter.method == Method.FIR_BANK.value:
-            _fir(meter, band, cells[band], histories, used)
+            _fir(meter, band, filters[band], cells[band], histories, used)
         elif is_update(meter, frames):
             _window_power(meter, band, cells[band], histories, used)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 import burstdetect
-from oscilltrack import downsample
 from oscilltrack.kernels.compiled import Array
-from phaseloop.alignment.evidence import recorded_channel
 from phaseloop.analysis.aligned import AlignedRecording
-from phaseloop.analysis.signals import Progress, working_factor
+from phaseloop.analysis.feedback_signals import Excerpt, describe, paper_of
+from phaseloop.analysis.signals import Progress
 from phaseloop.journal import Entry
 from phaseloop.neurofeedback.preparation import hemisphere_settings
-from phaseloop.neurofeedback.store import Session
+from phaseloop.neurofeedback.store import SCALES, Session
 from phaseloop.neurofeedback.task import EARLY_MS
 from phaseloop.settings.lists import numbers_in
 
@@ -29,32 +27,39 @@ BURST_COLUMNS = [
     for band in SHIFTS_HZ
     for measure in ("rate_hz", "duration_s", "power_db")
 ]
+NORMALISED_COLUMNS = [
+    f"{window}_beta_{base}_db" for window in ("feedback", "precue") for base in ("rest", "trial")
+]
+"""Power against the rest before the run, and against the trial's own ready period."""
 _FROM_LOG = ("trial", "hemisphere", "run", "condition", "void", "score", "outcome", "moved")
-_PRECUE_S, _MARGIN_S, _AFTER_CUE_S = 2.0, 2.0, 4.0
-_MAP_RATE_HZ = 250
+_PRECUE_S, _AFTER_CUE_S = 2.0, 4.0
 _THRESHOLD_PERCENTILE = 75
 
 
 @dataclass
 class _Trial:
-    """`power` is (bands, samples), `windows` are slices of it."""
+    """`power` is (bands, samples), `windows` are slices of it. `rest` is each band's at rest.
+
+    `maps` has each site's power at `MAP_HZ` and `MAP_S`, and in a last column when ready.
+    """
 
     entry: Entry
     power: Array
     rate_hz: float
     windows: dict[str, slice]
-    map: Array
-    ready: Array
+    maps: dict[str, Array]
+    rest: Array
     fields: dict[str, float]
 
 
 class MeasuredSession:
-    """A session's trials. Those found in a recording gain bursts, maps, EMG and reaction times."""
+    """A session's trials. Those found in a recording gain bursts, maps and EMG."""
 
     def __init__(self, session: Session) -> None:
         self.session = session
         self.entries = list({own["index"]: own for own in session.of_type("trial")}.values())
         self._measured: dict[int, _Trial] = {}
+        self.method = ""
 
     @property
     def recorded(self) -> list[int]:
@@ -64,90 +69,91 @@ class MeasuredSession:
     def add(self, aligned: AlignedRecording, progress: Progress | None = None) -> None:
         if not aligned.alignment:
             return
-        session, shown_s = self.session, {}
+        session, shown_s, rests_s = self.session, {}, [-np.inf]
+        rests: dict[float, Array] = {}
         for mark in aligned.alignment.timeline.of_type("mark", "shown_s"):
             about = mark["about"] if isinstance(mark.get("about"), dict) else {}
             whose = (about.get("participant"), about.get("session"))
-            if mark.get("name") == "feedback" and whose == (
-                session.participant,
-                session.folder.name,
-            ):
+            if whose != (session.participant, session.folder.name):
+                continue
+            if mark.get("name") == "feedback":
                 shown_s[about.get("index")] = mark["shown_s"]
+            elif mark.get("name") == "rest":
+                rests_s.append(mark["shown_s"])
         for done, entry in enumerate(self.entries, 1):
             # After a crash a trial is begun twice, and only one of its marks is at this time.
             own_s = entry.get("feedback_start_s") or np.nan
             here = abs(shown_s.get(entry["index"], np.nan) - own_s) < 0.25
-            wanted = here and not entry["void"] and entry["index"] not in self._measured
-            if wanted and (trial := self._measure(aligned, entry)):
-                self._measured[entry["index"]] = trial
+            if here and not entry["void"] and entry["index"] not in self._measured:
+                rest_s = max(own for own in rests_s if own < own_s)
+                if rest_s not in rests:
+                    rests[rest_s] = self._rest_power(aligned, entry, rest_s)
+                if trial := self._measure(aligned, entry, rests[rest_s]):
+                    self._measured[entry["index"]] = trial
+                    self.method = describe(aligned, session.settings)
             if progress:
                 progress(done / len(self.entries))
 
-    def _measure(self, aligned: AlignedRecording, entry: Entry) -> _Trial | None:
-        assert aligned.alignment
-        recording, settings = aligned.recording, self.session.settings
-        wanted, onset_s = settings.neurofeedback, entry["feedback_start_s"]
+    def _measure(self, aligned: AlignedRecording, entry: Entry, rest: Array) -> _Trial | None:
+        wanted, onset_s = self.session.settings.neurofeedback, entry["feedback_start_s"]
         cue_s = (entry.get("cue_s") or np.nan) - onset_s
-        needed_s = np.array([-wanted.ready_s, 0, np.fmax(entry["feedback_s"], cue_s)])
-        first, onset, last = aligned.alignment.to_recording(
-            (onset_s + needed_s) * recording.rate_hz
+        span_s = -wanted.ready_s, float(np.fmax(entry["feedback_s"], cue_s))
+        excerpt = Excerpt(aligned, self.session.settings, onset_s, span_s, _AFTER_CUE_S)
+        pair = aligned.pair_at(onset_s * aligned.recording.rate_hz)
+        if np.isnan(excerpt.zero_s) or not (own := excerpt.power(pair)):
+            return None
+        windows = {"ready": excerpt.window(-wanted.ready_s, 0)}
+        windows["feedback"] = excerpt.window(0, entry["feedback_s"])
+        if np.isfinite(cue_s):
+            windows["precue"] = excerpt.window(cue_s - _PRECUE_S, cue_s)
+        others = excerpt.other_sites(entry["hemisphere"], pair)
+        sites = {"": own} | {name: excerpt.power(site) for name, site in others.items()}
+        maps = {
+            name: _map(excerpt, found[1], windows["ready"])
+            for name, found in sites.items()
+            if found
+        }
+        fields = self._movement(excerpt, entry, cue_s)
+        return _Trial(
+            entry, self._bands(entry, *own), excerpt.power_rate_hz, windows, maps, rest, fields
         )
-        if np.isnan([first, onset, last]).any():
-            return None
-        factor = working_factor(recording)
-        start = max(round(first - _MARGIN_S * recording.rate_hz), 0)
-        stop = round(last + _AFTER_CUE_S * recording.rate_hz)
-        rate_hz, zero_s = recording.rate_hz / factor, (onset - start) / recording.rate_hz
 
-        def read(numbers: Sequence[int]) -> list[Array]:
-            assert aligned.alignment
-            found = (recorded_channel(recording, aligned.alignment.timeline, n) for n in numbers)
-            return [
-                downsample(recording.read_pair(start, stop, (n, 0)), factor) for n in found if n
-            ]
-
-        pair = aligned.pair_at(onset_s * recording.rate_hz)
-        signal = downsample(recording.read_pair(start, stop, pair), factor)
-        if not (np.isfinite(signal).all() and signal.std()):
-            return None
+    def _movement(self, excerpt: Excerpt, entry: Entry, cue_s: float) -> dict[str, float]:
+        wanted, rate_hz, zero_s = (
+            self.session.settings.neurofeedback,
+            excerpt.rate_hz,
+            excerpt.zero_s,
+        )
         during = slice(round(zero_s * rate_hz), round((zero_s + entry["feedback_s"]) * rate_hz))
-        fields: dict[str, Any] = {}
-        if muscles := read(numbers_in(wanted.movement_channels)):
-            fields["emg"] = np.mean(
-                [burstdetect.rectified_mean(own[during], rate_hz) for own in muscles]
-            )
+        fields = {}
+        if muscles := excerpt.channels(numbers_in(wanted.movement_channels)):
+            levels = [burstdetect.rectified_mean(own[during], rate_hz) for own in muscles]
+            fields["emg"] = float(np.mean(levels))
         meter = (entry["hand"] == "left" and wanted.left_force_channel) or wanted.force_channel
-        for force in read([meter]) if wanted.response == "force" and np.isfinite(cue_s) else ():
-            fields["reaction_ms"] = 1000 * burstdetect.reaction_time_s(
-                force, rate_hz, zero_s + cue_s
-            )
-        slower = max(int(rate_hz // _MAP_RATE_HZ), 1)
-        return self._spectral(entry, downsample(signal, slower), rate_hz / slower, zero_s, fields)
+        pinched = wanted.response == "force" and np.isfinite(cue_s)
+        for force in excerpt.channels([meter]) if pinched else ():
+            paper_s = burstdetect.reaction_time_s(force, rate_hz, zero_s + cue_s)
+            fields["paper_reaction_ms"] = 1000 * paper_s
+        return fields
 
-    def _spectral(
-        self, entry: Entry, signal: Array, rate_hz: float, zero_s: float, fields: dict[str, float]
-    ) -> _Trial:
+    def _bands(self, entry: Entry, hz: Array, power: Array) -> Array:
         settings = hemisphere_settings(self.session.settings, entry["hemisphere"])
         half_width_hz = settings.burst.half_width_hz or settings.phase.half_width_hz
-        hz, power = burstdetect.time_frequency(signal, rate_hz)
         bands = np.full((len(SHIFTS_HZ), power.shape[1]), np.nan)
         for row, shift_hz in enumerate(SHIFTS_HZ.values()):
             if (inside := np.abs(hz - entry["center_hz"] - shift_hz) <= half_width_hz).any():
                 bands[row] = power[inside].mean(0)
+        return bands
 
-        def window(start_s: float, stop_s: float) -> slice:
-            return slice(round((zero_s + start_s) * rate_hz), round((zero_s + stop_s) * rate_hz))
-
-        windows = {"ready": window(-settings.neurofeedback.ready_s, 0)}
-        windows["feedback"] = window(0, entry["feedback_s"])
-        if entry.get("cue_s"):
-            cue_s = entry["cue_s"] - entry["feedback_start_s"]
-            windows["precue"] = window(cue_s - _PRECUE_S, cue_s)
-        whole = np.full((MAP_HZ.size, MAP_S.size + 1), np.nan, np.float32)
-        times_s = np.arange(power.shape[1]) / rate_hz - zero_s
-        whole[: hz.size, :-1] = [np.interp(MAP_S, times_s, row, np.nan, np.nan) for row in power]
-        whole[: hz.size, -1] = power[:, windows["ready"]].mean(1)
-        return _Trial(entry, bands, rate_hz, windows, whole[:, :-1], whole[:, -1], fields)
+    def _rest_power(self, aligned: AlignedRecording, entry: Entry, rest_s: float) -> Array:
+        """Each band's mean over the rest that began then. NaN if that was not recorded."""
+        settings = self.session.settings
+        seconds = settings.calibration.seconds
+        excerpt = Excerpt(aligned, settings, rest_s, (0, seconds)) if np.isfinite(rest_s) else None
+        pair = aligned.pair_at(entry["feedback_start_s"] * aligned.recording.rate_hz)
+        if excerpt and np.isfinite(excerpt.zero_s) and (own := excerpt.power(pair)):
+            return self._bands(entry, *own)[:, excerpt.window(0, seconds)].mean(1)
+        return np.full(len(SHIFTS_HZ), np.nan)
 
     def _by_hemisphere(self) -> list[list[_Trial]]:
         groups: dict[str, list[_Trial]] = {}
@@ -167,6 +173,11 @@ class MeasuredSession:
             for trial in trials:
                 row = fields[trial.entry["index"]] = dict(trial.fields)
                 for name in trial.windows.keys() - {"ready"}:
+                    beta, own_ready = (
+                        trial.power[0, trial.windows[n]].mean() for n in (name, "ready")
+                    )
+                    row[f"{name}_beta_rest_db"] = 10 * np.log10(beta / trial.rest[0])
+                    row[f"{name}_beta_trial_db"] = 10 * np.log10(beta / own_ready)
                     for band, power, threshold, base in zip(
                         SHIFTS_HZ,
                         trial.power[:, trial.windows[name]],
@@ -189,22 +200,41 @@ class MeasuredSession:
             row["live_reaction_ms"] = row["reaction_ms"] = entry.get("reaction_ms")
             row |= measured.get(entry["index"], {})
             row["excluded"] = _exclusion(entry, row["reaction_ms"])
-            rows.append(row | ({"reaction_ms": np.nan} if row["excluded"] else {}))
+            left_out = ("reaction_ms", "paper_reaction_ms") if row["excluded"] else ()
+            rows.append(row | dict.fromkeys(left_out, np.nan))
         numbers = ["live_reaction_ms", "reaction_ms", "emg", *BURST_COLUMNS]
+        numbers += ["paper_reaction_ms", *NORMALISED_COLUMNS]
         table = pd.DataFrame(rows, columns=[*_FROM_LOG, "excluded", *numbers])
         table.insert(0, "session", self.session.number)
         table.insert(0, "participant", self.session.participant)
         return table.astype(dict.fromkeys(["score", "moved", *numbers], float))
 
-    def maps(self) -> list[tuple[str, Array]]:
+    @property
+    def sites(self) -> list[str]:
+        """What has maps. The trained channel is ""."""
+        return list({site: None for own in self._measured.values() for site in own.maps})
+
+    def maps(self, site: str = "") -> list[tuple[str, Array]]:
         """For each hemisphere and condition, mean power over that of the ready periods."""
-        found = []
+        found, each = [], paper_of(self.session.settings) == "he2019"
         for trials in self._by_hemisphere():
-            ready = np.mean([own.ready for own in trials], 0)[:, None]
-            for condition in {own.entry["condition"] for own in trials}:
-                own = [own.map for own in trials if own.entry["condition"] == condition]
-                found.append((condition, np.ma.masked_invalid(own).mean(0).filled(np.nan) / ready))
+            mapped = [own for own in trials if site in own.maps]
+            conditions = np.array([own.entry["condition"] for own in mapped])
+            stack = np.ma.masked_invalid([own.maps[site] for own in mapped])
+            for condition in sorted(set(conditions.tolist())):
+                own = stack[conditions == condition]
+                ready = own[..., -1:] if each else stack[..., -1:].mean(0)
+                found.append((condition, (own[..., :-1] / ready).mean(0).filled(np.nan)))
         return found
+
+    def workload(self) -> pd.DataFrame:
+        """A row for each NASA-TLX that was filled in."""
+        forms = {own["index"]: own for own in self.session.of_type("questionnaire")}.values()
+        table = pd.DataFrame(list(forms), columns=["hemisphere", *SCALES, "strategy"])
+        table = table.dropna(subset=list(SCALES)).astype(dict.fromkeys(SCALES, float))
+        table.insert(0, "session", self.session.number)
+        table.insert(0, "participant", self.session.participant)
+        return table
 
     def paths(self) -> pd.DataFrame:
         """The ball's height through each trial, as the participant's own signal drove it."""
@@ -216,6 +246,14 @@ class MeasuredSession:
         ]
         table = pd.DataFrame(rows, columns=["trial", "condition", "time_s", "height"])
         return table.assign(participant=self.session.participant, session=self.session.number)
+
+
+def _map(excerpt: Excerpt, power: Array, ready: slice) -> Array:
+    whole = np.full((MAP_HZ.size, MAP_S.size + 1), np.nan, np.float32)
+    times_s = np.arange(power.shape[1]) / excerpt.power_rate_hz - excerpt.zero_s
+    whole[: len(power), :-1] = [np.interp(MAP_S, times_s, row, np.nan, np.nan) for row in power]
+    whole[: len(power), -1] = power[:, ready].mean(1)
+    return whole
 
 
 def _exclusion(entry: Entry, reaction_ms: float | None) -> str:

@@ -20,7 +20,7 @@ class FeedbackData:
         if not self.sessions:
             raise UserError("No trial has ended yet, so there is nothing to report.")
         self.recorded_groups: dict[str, list[MeasuredSession]] = {}
-        trials, paths = [], []
+        trials, paths, forms = [], [], []
         for own in self.sessions:
             study, table = self._unblinded_study(own), own.table()
             group = study.group_of(own.session.participant) if study else ""
@@ -31,11 +31,13 @@ class FeedbackData:
                 table["shown_score"] = pd.Series([e.get("score") for e in shown], dtype=float)
             trials.append(table.assign(group=group))
             paths.append(own.paths().assign(group=group))
+            forms.append(own.workload().assign(group=group))
             if own.recorded:
                 self.recorded_groups.setdefault(group, []).append(own)
         self.recorded_groups = dict(sorted(self.recorded_groups.items()))
         self.trials = pd.concat(trials, ignore_index=True)
         self.paths = pd.concat(list(filter(len, paths)) or paths, ignore_index=True)
+        self.workload = pd.concat(list(filter(len, forms)) or forms, ignore_index=True)
 
     def _unblinded_study(self, own: MeasuredSession) -> Study | None:
         if not Study.is_in(own.session.root):

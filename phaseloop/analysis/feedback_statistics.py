@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -10,17 +11,18 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from phaseloop.analysis.feedback import BURST_COLUMNS
+from oscilltrack.dependent import block_contrast, bootstrap_t_p
+from phaseloop.analysis.feedback import BURST_COLUMNS, NORMALISED_COLUMNS
 from phaseloop.errors import needing
 
 CONDITIONS = ["training", "no_training"]
-MEASURES = ["score", "reaction_ms", "emg", *BURST_COLUMNS]
+MEASURES = ["score", "reaction_ms", "emg", *BURST_COLUMNS, "paper_reaction_ms", *NORMALISED_COLUMNS]
 _PREDICTORS = [name for name in BURST_COLUMNS if "_beta_" in name]
-_CONTRAST = ["n", "first", "second", "difference", "low", "high", "t", "p"]
+CONTRAST = ["n", "first", "second", "difference", "low", "high", "t", "p"]
 _FEWEST_TRIALS = 10
 
 
-def _contrast(first: pd.Series, second: pd.Series, paired: bool) -> list[float] | None:
+def t_contrast(first: pd.Series, second: pd.Series, paired: bool) -> list[float] | None:
     if min(len(first), len(second)) < 2:
         return None
     means = [first.mean(), second.mean(), first.mean() - second.mean()]
@@ -42,24 +44,35 @@ def participant_means(trials: pd.DataFrame, measure: str) -> pd.DataFrame:
     return means.reindex(columns=CONDITIONS).dropna()
 
 
+def _runs(trials: pd.DataFrame, measure: str) -> list[tuple[pd.Series, pd.Series]]:
+    """The rows must be in order of time."""
+    keys = [name for name in ("participant", "session", "hemisphere", "run") if name in trials]
+    runs = trials.dropna(subset=measure).groupby(keys)
+    return [(own[measure], own["condition"] == "training") for _, own in runs]
+
+
 def condition_effects(trials: pd.DataFrame) -> pd.DataFrame:
-    """For one participant Welch's t over trials, for several a paired t over their means."""
+    """For several participants a paired t over their means, for one a contrast of its blocks.
+
+    `paper_p` takes one participant's trials to be independent, which they are not.
+    """
     rows, paired = [], trials["participant"].nunique() > 1
-    for measure in MEASURES:
+    for measure in (name for name in MEASURES if name in trials):
         if paired:
             sides = [participant_means(trials, measure)[name] for name in CONDITIONS]
         else:
             sides = [trials[measure][trials["condition"] == name].dropna() for name in CONDITIONS]
-        if contrast := _contrast(sides[0], sides[1], paired):
-            rows.append([measure, *contrast])
-    table = pd.DataFrame(rows, columns=["measure", *_CONTRAST])
+        if contrast := t_contrast(sides[0], sides[1], paired):
+            tested = contrast[3:] if paired else block_contrast(_runs(trials, measure))
+            rows.append([measure, *contrast[:3], *tested, contrast[-1]])
+    table = pd.DataFrame(rows, columns=["measure", *CONTRAST, "paper_p"])
     return table.rename(columns=dict(zip(("first", "second"), CONDITIONS, strict=True)))
 
 
 def _grouped_means(trials: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """For the measures with two or more participants in each group."""
     groups = trials.groupby("participant")["group"].first()
-    for measure in MEASURES:
+    for measure in (name for name in MEASURES if name in trials):
         means = participant_means(trials, measure).join(groups)
         counts = means["group"].value_counts()
         if (
@@ -90,23 +103,35 @@ def mixed_anova(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def post_hoc_tests(trials: pd.DataFrame) -> pd.DataFrame:
-    """Four t tests for each measure, and their p times four."""
+    """Four t tests for each measure, their p times four, and the same of a bootstrap."""
     rows = []
     for measure, means in _grouped_means(trials):
         real, sham = (means[means["group"] == name] for name in ("real", "sham"))
         contrasts = {
-            f"{name}: training − no training": _contrast(own["training"], own["no_training"], True)
+            f"{name}: training − no training": (own["training"], own["no_training"], True)
             for name, own in (("real", real), ("sham", sham))
         } | {
-            f"{name.replace('_', ' ')}: real − sham": _contrast(real[name], sham[name], False)
+            f"{name.replace('_', ' ')}: real − sham": (real[name], sham[name], False)
             for name in CONDITIONS
         }
-        rows += [
-            [measure, name, *own, np.minimum(len(contrasts) * own[-1], 1)]
-            for name, own in contrasts.items()
-            if own
-        ]
-    return pd.DataFrame(rows, columns=["measure", "contrast", *_CONTRAST, "p_bonferroni"])
+        for name, sides in contrasts.items():
+            if own := t_contrast(*sides):
+                both = len(contrasts) * np.array([own[-1], bootstrap_t_p(*sides)])
+                rows.append([measure, name, *own, *np.minimum(both, 1)])
+    corrected = ["p_bonferroni", "bootstrap_p_bonferroni"]
+    return pd.DataFrame(rows, columns=["measure", "contrast", *CONTRAST, *corrected])
+
+
+def _by_participant_p(trials: pd.DataFrame, outcome: str, terms: str, term: str) -> float:
+    """A t test of each one's own slope. Unlike the model's, it allows for drift, and for slopes
+    that differ."""
+    formulas, slopes = needing("statsmodels.formula.api", "A study's statistics"), []
+    for _, own in trials.groupby("participant"):
+        model = formulas.ols(f"{outcome} ~ {terms} + C(hemisphere)", own)
+        if np.linalg.matrix_rank(model.exog) == model.exog.shape[1]:
+            slopes.append(model.fit().params[term])
+    varied = len(slopes) > 1 and np.ptp(slopes)
+    return float(scipy.stats.ttest_1samp(slopes, 0).pvalue) if varied else np.nan
 
 
 def _slope(trials: pd.DataFrame, outcome: str, terms: str, term: str) -> list[Any] | None:
@@ -123,7 +148,8 @@ def _slope(trials: pd.DataFrame, outcome: str, terms: str, term: str) -> list[An
         except (np.linalg.LinAlgError, ValueError):
             return None
     low, high = fit.conf_int().loc[term]
-    return [outcome, term, len(trials), fit.params[term], low, high, fit.pvalues[term]]
+    robust_p = _by_participant_p(trials, outcome, terms, term)
+    return [outcome, term, len(trials), fit.params[term], low, high, fit.pvalues[term], robust_p]
 
 
 def mixed_models(trials: pd.DataFrame) -> pd.DataFrame:
@@ -132,19 +158,17 @@ def mixed_models(trials: pd.DataFrame) -> pd.DataFrame:
     for name in _PREDICTORS:
         own = trials.dropna(subset=["reaction_ms", name])
         fits.append(_slope(own, "reaction_ms", name, name) if own[name].nunique() > 1 else None)
-    scored = trials.dropna(subset="score").assign(
-        training=lambda own: own["condition"].eq("training") * 1
-    )
-    for name in ("run", "session"):
-        if scored[name].nunique() > 1:
-            fits.append(_slope(scored, "score", f"training * {name}", f"training:{name}"))
-    columns = ["outcome", "term", "trials", "slope", "low", "high", "p"]
+    for outcome, name in itertools.product(("score", "reaction_ms"), ("run", "session")):
+        own = trials.assign(training=trials["condition"].eq("training") * 1).dropna(subset=outcome)
+        if own[name].nunique() > 1:
+            fits.append(_slope(own, outcome, f"training * {name}", f"training:{name}"))
+    columns = ["outcome", "term", "trials", "slope", "low", "high", "p", "robust_p"]
     return pd.DataFrame(list(filter(None, fits)), columns=columns)
 
 
-def learning(trials: pd.DataFrame) -> pd.DataFrame:
-    """The final height in training less that without, for each participant, day and run."""
+def learning(trials: pd.DataFrame, measure: str = "score") -> pd.DataFrame:
+    """The measure in training less that without, for each participant, day and run."""
     keys = [name for name in ("participant", "group", "session", "run") if name in trials]
-    means = trials.groupby([*keys, "condition"])["score"].mean().unstack()
+    means = trials.groupby([*keys, "condition"])[measure].mean().unstack()
     means = means.reindex(columns=CONDITIONS).rename_axis(columns=None)
     return means.assign(difference=means["training"] - means["no_training"]).dropna().reset_index()

@@ -28,9 +28,12 @@ LAGS_S = np.arange(-500, 501) / 1000
 CONDITION = ["condition", "target_deg"]
 READINGS = ("", "raw_")
 """The prefixes of columns: with the pulses' response removed, and with it left in."""
+BURST_MEASURES = ["bursts_per_s", "burst_ms"]
+EXCERPT_S = np.arange(-500, 1001) / 1000
 EPOCH_COLUMNS = [
     *("recording", "epoch", *CONDITION, "start_s", "stop_s", "pulses", "tvi"),
     *(f"{own}{state}_{side}" for own in READINGS for state in ("on", "off") for side in SIDES),
+    *("within_45", "cv2", *BURST_MEASURES),
 ]
 _AFTER_EFFECT_S = 0.5
 
@@ -57,6 +60,7 @@ class StimulatedRecording:
         spans = self._spans(aligned)
         self._measure_epochs(spans)
         self.averages, self.ringing = self._averages(), self._ringing()
+        self.excerpts = self._excerpts()
         self._look_for_rhythm(spans, aligned)
         del self._signal, self._band_passed
 
@@ -236,6 +240,10 @@ class StimulatedRecording:
                     for name, side in SIDES.items():
                         power = oscilltrack.band_power(hz, density, self.band.center_hz, side)
                         row[f"{reading}{state}_{name}"] = float(power)
+            errors_deg = pulses["error_deg"][inside].dropna()
+            row["within_45"] = (errors_deg.abs() <= 45).mean() if len(errors_deg) else np.nan
+            row["cv2"] = oscilltrack.cv2(pulses["time_s"][inside].to_numpy())
+            row |= self._bursts_in(row["start_s"], row["stop_s"])
             envelope = self._band_passed.envelope(on)
             rows.append(
                 row | {"tvi": oscilltrack.temporal_variation_index(envelope, self._rate_hz)}
@@ -243,6 +251,26 @@ class StimulatedRecording:
         self.epochs = pd.DataFrame(rows, columns=EPOCH_COLUMNS)
         both = np.reshape(spectra, (-1, 2, 2, SPECTRUM_HZ.size))
         self.spectra, self.raw_spectra = both[:, 0], both[:, 1]
+
+    def _bursts_in(self, start_s: float, stop_s: float) -> dict[str, float]:
+        """As the plugin marked them. Empty if it marked none at all."""
+        bursts = self.events[self.events["trial_type"] == "burst"]
+        if not len(bursts) or stop_s - start_s < 1:
+            return {}
+        lengths_s = bursts["duration"][bursts["onset"].between(start_s, stop_s)]
+        median_ms = 1000 * lengths_s.median() if len(lengths_s) else np.nan
+        return {"bursts_per_s": len(lengths_s) / (stop_s - start_s), "burst_ms": median_ms}
+
+    def _excerpts(self) -> pd.DataFrame:
+        """The signal at `EXCERPT_S` from the first pulse of each condition and target."""
+        rows = []
+        for key, own in self.pulses.groupby(CONDITION, dropna=False):
+            first_s = own["time_s"].min()
+            frames = np.rint((first_s + EXCERPT_S) * self._rate_hz).astype(int)
+            traces = [signal.take(frames, mode="clip") for _, signal in self._readings]
+            since_s = own["time_s"].to_numpy() - first_s
+            rows.append([*key, *traces, since_s[since_s <= EXCERPT_S[-1]]])
+        return pd.DataFrame(rows, columns=[*CONDITION, "signal", "raw_signal", "pulses_s"])
 
     @property
     def _readings(self) -> list[tuple[str, Array]]:

@@ -9,11 +9,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 import oscilltrack
 from oscilltrack import Change, Modulation
+from oscilltrack.dependent import locking_test
 from oscilltrack.ringing import Ringing
-from phaseloop.analysis.stimulation import CONDITION, READINGS, SIDES, StimulatedRecording
+from phaseloop.analysis.stimulation import (
+    BURST_MEASURES,
+    CONDITION,
+    READINGS,
+    SIDES,
+    StimulatedRecording,
+)
 
 _FEWEST_TARGETS, _NOISE_RECORDINGS = 3, 4
 CONDITION_COLUMNS = [
@@ -25,6 +33,7 @@ CONDITION_COLUMNS = [
         for side in SIDES
         for part in ("db", "low_db", "high_db", "p")
     ),
+    *BURST_MEASURES,
 ]
 
 
@@ -33,7 +42,7 @@ def accuracy(pulses: pd.DataFrame) -> dict[str, float]:
     landed, errors = pulses["landed_deg"].dropna(), pulses["error_deg"].dropna()
     found = {"mean_deg": oscilltrack.circular_mean_deg(landed)} if len(landed) else {}
     if len(spread := errors if len(errors) else landed):
-        length, p_value = oscilltrack.rayleigh_test(spread)
+        length, p_value = locking_test(spread, pulses["time_s"][spread.index])
         found |= {"fwhm_deg": oscilltrack.circular_fwhm_deg(spread), "scored": len(spread)}
         found |= {"locking": length, "locking_p": p_value}
     if len(errors):
@@ -56,9 +65,9 @@ def trains_of(pulses: pd.DataFrame) -> list[Any]:
 class Subject:
     def __init__(self, name: str, recordings: Sequence[StimulatedRecording]) -> None:
         self.name, self.recordings, self.band = name, recordings, recordings[0].band
-        self.pulses, self.catches, self.epochs, self.averages = (
+        self.pulses, self.catches, self.epochs, self.averages, self.excerpts = (
             pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-            for part in ("pulses", "catches", "epochs", "averages")
+            for part in ("pulses", "catches", "epochs", "averages", "excerpts")
             for tables in [[getattr(own, part) for own in recordings]]
         )
         self.spectra = np.concatenate([own.spectra for own in recordings])
@@ -105,6 +114,7 @@ class Subject:
             row = {"condition": condition, "target_deg": target_deg, **accuracy(pulses)}
             row |= {"epochs": len(epochs), "pulses": len(pulses), "tvi": epochs["tvi"].mean()}
             row["pulses_per_s"] = epochs["pulses"].sum() / seconds if seconds > 0.1 else np.nan
+            row |= epochs[BURST_MEASURES].mean().to_dict()
             row["cv2"] = oscilltrack.cv2(*trains_of(pulses))
             for reading, side in itertools.product(READINGS, SIDES):
                 change, name = self.change(condition, target_deg, side, reading), reading + side
@@ -160,7 +170,22 @@ class Subject:
                         more.p_value,
                         raw.db,
                         raw.p_value,
+                        *self._ranked(origin, target_deg),
                     ]
                 )
         columns = ["target_deg", "closed_loop_db", "playback_db", "db", "low_db", "high_db", "p"]
-        return pd.DataFrame(rows, columns=[*columns, "raw_db", "raw_p"])
+        return pd.DataFrame(
+            rows, columns=[*columns, "raw_db", "raw_p", "mann_whitney_u", "mann_whitney_p"]
+        )
+
+    def _ranked(self, closed_deg: float, played_deg: float) -> tuple[float, float]:
+        """Mann-Whitney, of each epoch's change."""
+        ratios = self.epochs["on_band"] / self.epochs["off_band"]
+        closed, played = (
+            ratios[rows_of(self.epochs, *key)].dropna()
+            for key in (("closed loop", closed_deg), ("playback", played_deg))
+        )
+        if not (len(closed) and len(played)):
+            return np.nan, np.nan
+        test = scipy.stats.mannwhitneyu(closed, played)
+        return test.statistic, test.pvalue

@@ -46,6 +46,7 @@ class Status(TypedDict):
     pulses_per_s: float
     dropped: int
     bursts: int
+    recent_bursts: Message | None
     block_ms: float
     long_packets: bool
     block_time_us: float

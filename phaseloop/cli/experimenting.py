@@ -55,7 +55,10 @@ def create(
     folder: StudyArgument,
     participants: Annotated[int, typer.Option(help="How many, in both groups together.")],
     sham: Annotated[
-        Path, typer.Option(help="A folder of other people's one-channel rest recordings.")
+        Path,
+        typer.Option(
+            help="A folder of other people's one-channel rest recordings, of ten minutes each."
+        ),
     ],
     rate: RateOption = None,
     seed: Annotated[

@@ -48,7 +48,9 @@ def fit_bursts(baseline: Baseline, setup: Setup) -> BurstFindings:
     alive = np.isfinite(signals).mean(1) >= MIN_GOOD_SHARE
     signals = np.where(alive[:, None], signals, np.float32(0))
     envelope = (
-        Envelope.fit(signals, conditioning, plan.bands) if burst.method == "envelope" else None
+        Envelope.fit(signals, conditioning, plan.bands, plan.hindsight_s)
+        if burst.method == "envelope"
+        else None
     )
     design = envelope or burst_design(setup)
     measured = LevelMeter(design, len(signals), plan.level_step_frames, False).process(signals)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from collections import Counter, deque
 
 from phaseloop.bridge.messages import Status
@@ -11,10 +12,12 @@ from phaseloop.helper.supervisor import Supervisor
 from phaseloop.helper.task_desk import TaskDesk
 from phaseloop.journal import Entry, significant
 from phaseloop.node.kernels.codes import Reason
+from phaseloop.protocols.latency import pace_advice
 
 _STOPPED_S = 0.5
-_RECENT_S = 3.0
+_RECENT_S, _BURST_SPAN_S = 3.0, 30.0
 _BLAMED_ON_PACKETS = ("stale", "line_busy", "too_far_ahead", "waiting")
+_LOCKED_TRIGGERS, _SETTLED_S = ("phase", "phase_channel", "rising_zero", "falling_zero"), 1.0
 _WAITING_FOR = {
     "ttl": "Waiting for a rising edge on stimulation.trigger_line.",
     "burst_onset": "Waiting for a burst.",
@@ -28,6 +31,8 @@ class StatusBoard:
         self.task_desk = TaskDesk(supervisor)
         self._recent: deque[Entry] = deque(maxlen=2000)
         self._notices: deque[str] = deque(maxlen=20)
+        self._bursts: deque[tuple[int, int]] = deque(maxlen=4096)
+        self._detecting_from = 0
         self._counts: Counter[str] = Counter()
         self._calibration: Entry | None = None
         self._disarmed_because = ""
@@ -39,6 +44,12 @@ class StatusBoard:
             self._recent.clear()
             self._counts.clear()
             self._notices.clear()
+            self._bursts.clear()
+        if kind == "calibration":
+            self._bursts.clear()
+            self._detecting_from = entry["sample"]
+        if kind == "burst" and not entry["void"]:
+            self._bursts.append((entry["onset"], entry["sample"]))
         self._counts[kind] += 1
         if kind in ("pulse", "trigger", "refusal", "dropped"):
             self._recent.append(entry)
@@ -74,6 +85,8 @@ class StatusBoard:
         reason, why = self._explain(recent) if acquiring else ("stopped", self._no_data(armed))
         if supervisor.packets.advice and reason in _BLAMED_ON_PACKETS:
             why = supervisor.packets.advice
+        elif reason in ("disarmed", "calibrating"):
+            why = f"{why} {self._pace_advice()}".strip()
         return Status(
             role=supervisor.setup.role.name,
             acquiring=acquiring,
@@ -85,6 +98,7 @@ class StatusBoard:
             pulses_per_s=round(pulses / _RECENT_S, 1),
             dropped=self._counts["dropped"],
             bursts=self._counts["burst"],
+            recent_bursts=self._recent_bursts(),
             block_ms=round(1000 * header["block_s"], 2),
             long_packets=bool(supervisor.packets.advice),
             block_time_us=round(1e6 * header["spent_s"], 1),
@@ -105,6 +119,24 @@ class StatusBoard:
             else "",
             task=self.task_desk.status,
         )
+
+    def _recent_bursts(self) -> Entry | None:
+        rate_hz, now = self._supervisor.setup.rate_hz, int(self._supervisor.link.header["samples"])
+        since = max(now - _BURST_SPAN_S * rate_hz, self._detecting_from)
+        lengths = [offset - onset for onset, offset in self._bursts if offset >= since]
+        if not lengths or now <= since:
+            return None
+        return {
+            "per_s": round(len(lengths) * rate_hz / (now - since), 2),
+            "median_ms": round(1000 * statistics.median(lengths) / rate_hz),
+        }
+
+    def _pace_advice(self) -> str:
+        supervisor, setup = self._supervisor, self._supervisor.setup
+        if setup.trigger not in _LOCKED_TRIGGERS or supervisor.now_s < _SETTLED_S:
+            return ""
+        block_s = float(supervisor.link.header["block_s"])
+        return supervisor.packets.advice or pace_advice(setup.settings, block_s)
 
     def _no_data(self, armed: bool) -> str:
         supervisor = self._supervisor

@@ -9,7 +9,7 @@ from typing import Any
 from phaseloop.errors import UserError
 from phaseloop.neurofeedback.ball import drop_per_update
 from phaseloop.neurofeedback.plan import experiment_plan, hemispheres_of, pinch_plan
-from phaseloop.neurofeedback.sham import ShamFeed
+from phaseloop.neurofeedback.sham import ShamFeed, check_lengths
 from phaseloop.neurofeedback.store import Session
 from phaseloop.neurofeedback.study import Study
 from phaseloop.neurofeedback.task import Task
@@ -110,6 +110,8 @@ def prepare(
     steps = (pinch_plan if pinches else experiment_plan)(wanted, session.seed)
     update_s, sham = setup.with_settings(settings).bursts.level_step_s, None
     if study and not pinches:
+        if not session.next_index:  # one that is under way may finish
+            check_lengths(recordings, settings)
         sides = {side: hemisphere_settings(settings, side) for side in hemispheres_of(wanted)}
         sham = ShamFeed(
             recordings, study.sham_seed(participant, session.number), sides, steps, update_s

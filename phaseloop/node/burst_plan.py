@@ -17,6 +17,7 @@ from phaseloop.settings.lists import bands_in, numbers_in
 from phaseloop.settings.validation import stated
 
 _LEVEL_STEP_S, _LONGEST_LEVEL_STEP_S = 0.02, 0.25
+_STEADY_S, _STEADY_OFF_RATIO = 0.04, 0.75
 _CELLS_AT_FULL_RATE = 256
 _MAX_BASELINE_VALUES = 250_000_000
 
@@ -82,9 +83,16 @@ class BurstPlan:
         return Threshold(rule, values[rule], burst.remove_outliers)
 
     @property
+    def hindsight_s(self) -> float:
+        burst = self.settings.burst
+        return burst.hindsight_ms / 1000 if burst.method == "envelope" else 0.0
+
+    @property
     def rules(self) -> BurstRules:
         burst = self.settings.burst
-        return BurstRules(burst.off_ratio, burst.min_duration_ms / 1000, burst.min_gap_ms / 1000)
+        steadiness = min(self.hindsight_s / _STEADY_S, 1)
+        off_ratio = burst.off_ratio or 1 - steadiness * (1 - _STEADY_OFF_RATIO)
+        return BurstRules(off_ratio, burst.min_duration_ms / 1000, burst.min_gap_ms / 1000)
 
     def members(self, group: str) -> Array:
         """(channels, bands): the cells of group "a" or "b"."""

@@ -23,6 +23,7 @@ _SHORTEST_GAP_S = 0.35
 _MIN_ECHOES = 10
 MAX_DOUBT_S = 0.001
 _SHORT_BLOCK_S = 256 / 44_100
+_LEAST_SHARE, _MOST_CYCLES_AHEAD = 1 / 3, 0.6
 
 
 def test_plan(settings: Settings, now_s: float) -> EpochPlan:
@@ -116,3 +117,23 @@ def outlook(
             "These errors are the timing's alone. After a baseline they include the signal's."
         )
     return {"reach": rows, "outlook": "\n".join(lines)}
+
+
+def pace_advice(settings: Settings, block_s: float) -> str:
+    """Why this rig cannot keep up with the band, and the remedy; empty if it can."""
+    hz, output = settings.phase.center_hz, settings.output
+    cannot = f"This rig cannot keep up with {hz:g} Hz:"
+    shorten = "Shorten the GUI's audio buffer"
+    share = min(2 * output.tolerance_deg / 360, 0.5) / (hz * block_s)
+    if output.mode == "block_edge" and share < _LEAST_SHARE:
+        return (
+            f"{cannot} with blocks of {1000 * block_s:.0f} ms, only {share:.0%} of cycles can get "
+            f'a pulse. {shorten}, or set output.mode = "timed".'
+        )
+    ahead_ms = output.latency_ms + 500 * block_s * (output.mode == "timed")
+    if ahead_ms * hz / 1000 > _MOST_CYCLES_AHEAD:
+        return (
+            f"{cannot} each pulse is decided {ahead_ms:.0f} ms before it lands, "
+            f"{ahead_ms * hz / 1000:.1f} of a cycle. {shorten}, or use a quicker output."
+        )
+    return ""

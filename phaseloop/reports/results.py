@@ -13,6 +13,7 @@ from phaseloop.journal import finite
 from phaseloop.node.kernels.codes import Reason
 from phaseloop.outcome import FORMAT_VERSION, Outcome
 from phaseloop.reports import plots
+from phaseloop.reports.bank_check import add_bank_check
 from phaseloop.reports.page import Page
 from phaseloop.settings import DECLARATIONS
 from phaseloop.settings.validation import show
@@ -86,13 +87,18 @@ def _report(outcome: Outcome, title: str) -> Page:
         page.figure(plots.signal_figure(outcome), "Spectrum, and an excerpt with its pulses")
     if outcome.calibration:
         page.heading("Bursts")
+        lengths = (
+            f", lasting {summary['burst_median_ms']:.0f} ms (median)" if outcome.bursts else ""
+        )
         page.paragraph(
-            f"{summary['bursts']} bursts by the {settings.burst.method} method took up "
+            f"The {settings.burst.method} method found {summary['bursts']} bursts, "
+            f"{summary['bursts_per_s']:.2f} a second{lengths}. They took up "
             f"{summary['burst_share']:.0%} of the time after the baseline. "
             f"{summary['void_bursts']} more were cut short by a fault or the veto and do not count."
         )
     if outcome.bursts:
         page.figure(plots.burst_figure(outcome), "Burst level, durations and frequencies")
+    add_bank_check(page, outcome)
     if summary["refusals"]:
         page.heading("Triggers that gave no pulse")
         page.table((n, EXPLANATIONS[Reason[why.upper()]]) for why, n in summary["refusals"].items())

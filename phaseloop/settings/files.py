@@ -13,13 +13,12 @@ from tomlkit.exceptions import TOMLKitError
 
 from phaseloop.errors import UserError
 from phaseloop.settings.schema import DECLARATIONS, Settings
-from phaseloop.settings.validation import SettingsError, merge, validate
+from phaseloop.settings.upgrades import upgraded
+from phaseloop.settings.validation import SettingsError, check, merge
 from phaseloop.text import decode
 
 FILE_NAME = "phaseloop.toml"
 ENVIRONMENT_VARIABLE = "PHASELOOP_CONFIG"
-FIRST_RESPONSE_LINE = 15
-"""The first release's default, on which a file that names a button but no line may rely."""
 _MAX_BYTES = 1 << 20
 _SYNTAX_HINTS = (
     (r"[“”‘’]", 'Use straight quotes, like "this".'),
@@ -77,11 +76,8 @@ def read_document(path: Path) -> tomlkit.TOMLDocument:
 def load_settings(path: Path | None, changes: Mapping[str, Any] | None = None) -> Settings:
     """The settings in a file, or the defaults, with `{"section.name": value}` changes."""
     values = read_document(path).unwrap() if path else {}
-    task = values.get("neurofeedback")
-    if isinstance(task, dict) and task.get("response") == "ttl":
-        task.setdefault("response_line", FIRST_RESPONSE_LINE)
     source = f"{path or 'The defaults'}{' with your changes' if changes else ''}"
-    return validate(merge(values, changes or {}, source), source)
+    return check(merge(upgraded(values), changes or {}, source), source)
 
 
 def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:

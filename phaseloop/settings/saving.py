@@ -11,6 +11,7 @@ from typing import Any
 import tomlkit
 
 from phaseloop.settings.files import load_settings, read_document
+from phaseloop.settings.upgrades import PINNED_BY
 from phaseloop.settings.validation import validate
 
 
@@ -18,9 +19,8 @@ def save_changes(path: Path, changes: Mapping[str, Any]) -> None:
     """Set `{"section.name": value}` in the file. It is replaced whole, or not at all."""
     path = path.resolve()
     document = read_document(path) if path.exists() else tomlkit.document()
-    if "neurofeedback.response" in changes:  # a file that names no line is read as an old one
-        in_force = load_settings(path if path.exists() else None).neurofeedback.response_line
-        changes = {"neurofeedback.response_line": in_force, **changes}
+    for pinned in (key for key, others in PINNED_BY.items() if others & changes.keys()):
+        changes = {pinned: load_settings(path if path.exists() else None).value(pinned), **changes}
     for key, value in changes.items():
         section, name = key.split(".")
         if section not in document:

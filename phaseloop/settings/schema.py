@@ -108,7 +108,7 @@ class Burst(Section):
 
     method: Literal["envelope", "window_power", "zero_crossing"] = setting(
         "envelope",
-        "envelope (µV) lags about 20 ms, zero_crossing (µV) about a cycle, window_power (µV²) half "
+        "envelope (µV) lags about 40 ms, zero_crossing (µV) about a cycle, window_power (µV²) half "
         "its window and half its step.",
         effect="refit",
     )
@@ -116,8 +116,19 @@ class Burst(Section):
         "percentile", "How the threshold is set. rolling follows drift; the rest use the baseline."
     )
     percentile: float = setting(75.0, "percentile, rolling: of the levels at rest.", 0, 100)
+    hindsight_ms: float = setting(
+        40.0,
+        "envelope: more gives steadier bursts, later. 0 is quickest, and splits each into many.",
+        0,
+        100,
+        effect="refit",
+    )
     off_ratio: float = setting(
-        1.0, "A burst ends below this fraction of the threshold. Lower ends it later.", 0.05, 1
+        0.0,
+        "A burst ends below this fraction of the threshold. 0: 1, or down to 0.75 with hindsight.",
+        0,
+        1,
+        rare=True,
     )
     min_duration_ms: float = setting(
         0.0, "Shorter bursts are ignored. Delays every onset by this much.", 0, 5000

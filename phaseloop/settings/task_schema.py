@@ -95,6 +95,18 @@ class Neurofeedback(Section):
     lsl: bool = setting(
         False, "Publish markers, power and the ball on LSL. Needs pylsl.", rare=True
     )
+    analysis: Literal["auto", "he2019", "he2020"] = setting(
+        "auto",
+        "Whose filters, wavelets and baseline the report uses. auto: he2020 if rest_each_run.",
+        rare=True,
+    )
+    average_channels: NumberList = setting(
+        "", 'The report subtracts their common average, like "1-24". Empty: none.', rare=True
+    )
+    mains_hz: int = setting(50, "he2020: the report's notch. 0: none.", 0, 60, rare=True)
+    map_channels: NumberList = setting(
+        "", "The report maps the first 8 of these, beside both hemispheres.", rare=True
+    )
     trial_line: int = _line(9, "during a trial")
     feedback_line: int = _line(10, "during feedback")
     training_line: int = _line(11, "in training blocks")

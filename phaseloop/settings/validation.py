@@ -15,6 +15,7 @@ from phaseloop.settings.fields import sections
 from phaseloop.settings.lists import MAX_LINE, angles_in, numbers_in
 from phaseloop.settings.schema import DECLARATIONS, FORMAT_VERSION, Settings
 from phaseloop.settings.task_schema import MAX_MOVEMENT_CHANNELS
+from phaseloop.settings.upgrades import upgraded
 
 
 class SettingsError(UserError):
@@ -38,6 +39,10 @@ def stated(settings: Settings, key: str) -> str:
 
 def validate(values: Mapping[str, Any], source: object = "Settings") -> Settings:
     """Check nested values, as read from a settings file."""
+    return check(upgraded(values), source)
+
+
+def check(values: Mapping[str, Any], source: object) -> Settings:
     version = values.get("version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         problem = f"version = {show(version)}: this release reads version {FORMAT_VERSION}."

@@ -23,7 +23,6 @@ _DEMO_SETTINGS = {
     "calibration.seconds": 10,
     "loopback.channel": CHANNELS,
     "windows.open": False,
-    "burst.off_ratio": 0.8,
 }
 
 

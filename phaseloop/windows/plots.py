@@ -83,7 +83,10 @@ class LivePlots(QWidget):
             1,
             3,
         )
-        self.level_card = new_card("Burst level against its threshold", self._levels)
+        self.burst_text = theme.label()
+        self.level_card = new_card(
+            "Burst level against its threshold", self._levels, self.burst_text
+        )
         self.response = ResponseView()
         grid.addWidget(self.level_card, 1, 0, 1, 2)
         grid.addWidget(self.response.card, 1, 2)
@@ -126,6 +129,9 @@ class LivePlots(QWidget):
         ):
             revealing.setVisible(not blind)
         self.level_card.setEnabled(not blind)
+        recent = None if blind else status.get("recent_bursts")
+        words = "{per_s:.1f} bursts a second, lasting {median_ms} ms (median of the last 30 s)"
+        self.burst_text.setText(words.format_map(recent) if recent else "")
         if status["acquiring"]:
             self._timings.append((status["age_ms"], status["block_time_us"] / 1000))
         late_ms = status["loopback"]["late_ms"]

@@ -49,6 +49,11 @@ def test_recorded_pulses_score_as_in_replay_and_beat_the_guis_phase_detector(ope
             "Phase Detector, as stamped": filtered.rises(THEIR_LINE) / raw.rate_hz,
         }
         found = {name: score(own, truth, raw.rate_hz, target) for name, own in times_s.items()}
+        for name in ("Phase Detector", "Phase Detector, stronger half"):
+            own_s = times_s[name][times_s[name] < 29]
+            offset = truth[(own_s * raw.rate_hz).astype(int)]
+            offset_deg = np.angle((offset / np.abs(offset)).sum(), deg=True)
+            found[f"{name}, best offset"] = score(times_s[name], truth, raw.rate_hz, offset_deg)
         replayed = landings(replay(source, load_settings(gui.folder / "phaseloop.toml")))
         found["replay"] = score(
             replayed, offline(np.load(source.path), rate, center, half_width), rate, target

@@ -25,7 +25,7 @@ def _cross_zero(tracker: Record, tracking: Record, values: Array) -> complex:
         bank.filter_lanes(design, cells, lanes, np.int64(0), design.pairs)
     else:
         cells.wave[0] = apply_kernel(tracker.history, forecast.kernels[0], forecast.taps).real
-    bank.extract_features(cells, lanes)
+    bank.extract_features(design, cells, lanes)
     tracker.frequency_hz = bank.frequency_in_band(design, cells, 0)
     return bank.phasor(design, cells, 0)
 

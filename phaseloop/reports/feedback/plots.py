@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 
 from phaseloop.analysis.feedback import MAP_HZ, MAP_S, MeasuredSession
 from phaseloop.analysis.feedback_statistics import CONDITIONS, participant_means
+from phaseloop.neurofeedback.store import SCALES
 from phaseloop.reports.drawing import draw_mean
 from phaseloop.reports.page import BLUE, GREY, ORANGE, new_figure
 
 _COLOURS = dict(zip(CONDITIONS, (BLUE, ORANGE), strict=True))
-_MOST_PATHS, _TOP_HZ = 60, 60
+_MOST_PATHS = 60
 
 
 def _named(group: str, text: str) -> str:
@@ -79,12 +80,12 @@ def ball(trials: pd.DataFrame, paths: pd.DataFrame) -> Figure:
     return figure
 
 
-def maps(groups: Mapping[str, Sequence[MeasuredSession]]) -> Figure:
+def maps(groups: Mapping[str, Sequence[MeasuredSession]], site: str = "") -> Figure:
     figure = new_figure(height=2.7 * len(groups))
     grid = figure.subplots(len(groups), 2, squeeze=False, sharex=True, sharey=True)
     extent = (MAP_S[0], MAP_S[-1], MAP_HZ[0] - 0.5, MAP_HZ[-1] + 0.5)
     for panels, (group, sessions) in zip(grid, groups.items(), strict=True):
-        found = [pair for session in sessions for pair in session.maps()]
+        found = [pair for session in sessions for pair in session.maps(site)]
         for axes, condition in zip(panels, CONDITIONS, strict=True):
             if ratios := [ratio for name, ratio in found if name == condition]:
                 db = (10 * np.ma.log10(np.ma.masked_invalid(ratios))).mean(0)
@@ -92,14 +93,14 @@ def maps(groups: Mapping[str, Sequence[MeasuredSession]]) -> Figure:
                     db, "RdBu_r", aspect="auto", vmin=-5, vmax=5, origin="lower", extent=extent
                 )
             axes.axvline(0, color="black", lw=1)
-            axes.set(title=_named(group, condition), ylim=(1, _TOP_HZ))
+            axes.set(title=_named(group, condition))
         panels[0].set_ylabel("Hz")
     figure.colorbar(image, ax=grid, label="dB against ready")
     figure.supxlabel("From the start of feedback (s)", fontsize=10)
     return figure
 
 
-def learning(table: pd.DataFrame) -> Figure:
+def learning(table: pd.DataFrame, label: str = "Training − no training") -> Figure:
     steps = [name for name in ("run", "session") if table[name].nunique() > 1]
     figure = new_figure(5 * len(steps), 3)
     for axes, step in zip(figure.subplots(1, len(steps), squeeze=False)[0], steps, strict=True):
@@ -109,7 +110,34 @@ def learning(table: pd.DataFrame) -> Figure:
             axes.errorbar(means.index, means, by_step.sem(), fmt="o-", color=colour, label=group)
         axes.axhline(0, color=GREY, lw=0.8)
         axes.set(xlabel="Run" if step == "run" else "Day", xticks=sorted(table[step].unique()))
-        axes.set_ylabel("Training − no training")
+        axes.set_ylabel(label)
     if table["group"].nunique() > 1:
         figure.axes[0].legend(frameon=False)
+    return figure
+
+
+def scatters(points: pd.DataFrame) -> Figure:
+    """A panel for each correlation among the points."""
+    panels = list(points.groupby(["within", "x", "y"], sort=False))
+    lines = -(-len(panels) // 3)
+    figure = new_figure(height=2.7 * lines)
+    for place, ((within, x, y), own) in enumerate(panels, 1):
+        axes = figure.add_subplot(lines, 3, place)
+        for group, some in own.groupby("group"):
+            colour = ORANGE if group == "sham" else BLUE
+            axes.plot(some["x_value"], some["y_value"], "o", ms=4, color=colour)
+        axes.set(xlabel=x, ylabel=y)
+        axes.set_title(_named("", within), fontsize=10)
+    return figure
+
+
+def workload(forms: pd.DataFrame) -> Figure:
+    figure = new_figure(8, 3)
+    axes, means = figure.subplots(), forms.groupby(["group", "participant"])[list(SCALES)].mean()
+    for shift, (group, own) in enumerate(means.groupby("group")):
+        places, colour = np.arange(len(SCALES)) + 0.2 * shift, ORANGE if group == "sham" else BLUE
+        axes.errorbar(places, own.mean(), own.sem(), fmt="o", color=colour, label=group)
+    axes.set(xticks=range(len(SCALES)), xticklabels=SCALES, ylim=(-3, 103), ylabel="Workload")
+    if forms["group"].ne("").all():
+        axes.legend(frameon=False)
     return figure

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from phaseloop.analysis import ALPHA
+from phaseloop.analysis import feedback_relations as relations
 from phaseloop.analysis import feedback_statistics as statistics
 from phaseloop.analysis.feedback_data import FeedbackData
 from phaseloop.reports.bundle import Bundle
@@ -26,14 +27,30 @@ _ANOVA = {"Measure": "{measure}", "Effect": "{effect}", "F": "F({df1}, {df2}) = 
 _ANOVA |= {"p": "{p:.2g}", "Partial η²": "{partial_eta_squared:.2f}"}
 _POST_HOC = {"Measure": "{measure}", "Contrast": "{contrast}", "Difference": "{difference:+.3g}"}
 _POST_HOC |= {"t": "{t:.2f}", "p, Bonferroni": "{p_bonferroni:.2g}"}
+_POST_HOC["Bootstrap p, Bonferroni"] = "{bootstrap_p_bonferroni:.2g}"
 _MODELS = {"Outcome": "{outcome}", "Term": "{term}", "Trials": "{trials}"}
-_MODELS |= {"Slope": "{slope:+.3g}", **_INTERVAL}
+_MODELS |= {"Slope": "{slope:+.3g}", **_INTERVAL, "p by participant": "{robust_p:.2g}"}
+_CORRELATIONS = {"Within": "{within}", "Of": "{x}", "With": "{y}", "n": "{n}", "r": "{r:+.2f}"}
+_CORRELATIONS |= {"p": "{p:.2g}", "p by hemisphere": "{paper_p:.2g}"}
+_PRESENTED = {"Contrast": "{contrast}", "n": "{n}", "Difference": "{difference:+.3g}", **_INTERVAL}
+_WORKLOAD = {"Scale": "{scale}", "Real": "{real:.0f}", "Sham": "{sham:.0f}", **_INTERVAL}
+_LEARNING = {
+    "score": ("learning", "The gain in final height.", "Training − no training"),
+    "reaction_ms": (
+        "learning_reaction",
+        "The change in reaction time.",
+        "Training − no training (ms)",
+    ),
+}
 
 
 def _bursts(bundle: Bundle, data: FeedbackData) -> None:
     bundle.heading("Beta power and bursts")
-    caption = "Morlet power against the ready periods of both conditions."
-    bundle.chart("maps", plots.maps(data.recorded_groups), caption)
+    methods = " ".join({own.method: None for own in data.sessions if own.method})
+    bundle.chart("maps", plots.maps(data.recorded_groups), f"The trained channel. {methods}")
+    for site in {site: None for own in data.sessions for site in own.sites if site}:
+        figure = plots.maps(data.recorded_groups, site)
+        bundle.chart(f"maps_{site.replace(' ', '_')}", figure, f"{site.capitalize()}.")
     for window, when in _WINDOWS.items():
         rows = [
             {f"{window}_{band}_{name}": f"{label}: {unit}" for name, unit in _MEASURES.items()}
@@ -46,13 +63,39 @@ def _bursts(bundle: Bundle, data: FeedbackData) -> None:
 
 
 def _movement(bundle: Bundle, trials: pd.DataFrame) -> None:
-    titles = {"reaction_ms": "Reaction time (ms)", "emg": "Rectified EMG during feedback"}
+    titles = {"reaction_ms": "Reaction time (ms)", "paper_reaction_ms": "By He 2020's rule (ms)"}
+    titles["emg"] = "Rectified EMG during feedback"
     if row := {name: title for name, title in titles.items() if trials[name].notna().any()}:
         bundle.heading("Movement")
         counts = trials["excluded"][trials["excluded"] != ""].value_counts()
         excluded = ", ".join(f"{count} {why}" for why, count in counts.items()) or "none"
         caption = f"Mean ± SEM. Trials without a reaction time: {excluded}."
         bundle.chart("movement", plots.measures(trials, [row]), caption)
+
+
+def _learning(bundle: Bundle, trials: pd.DataFrame) -> None:
+    for measure, (name, caption, label) in _LEARNING.items():
+        table = statistics.learning(trials, measure)
+        if max(table["run"].nunique(), table["session"].nunique()) > 1:
+            if measure == "score":
+                bundle.heading("Learning")
+            bundle.chart(name, plots.learning(table, label), caption)
+        if len(table) or measure == "score":
+            bundle.attach_table(name, table)
+
+
+def _across_hemispheres(bundle: Bundle, trials: pd.DataFrame) -> pd.DataFrame:
+    points = relations.hemisphere_points(trials)
+    if len(table := relations.correlations(points)):
+        bundle.heading("Across hemispheres")
+        drawn = points["x"].str.contains("duration_s|score")
+        if drawn.any():
+            caption = (
+                "A dot is one hemisphere's mean; sham is orange. Statistics has every correlation."
+            )
+            bundle.chart("hemispheres", plots.scatters(points[drawn]), caption)
+        bundle.attach_table("hemispheres", points)
+    return table
 
 
 def _statistics(bundle: Bundle, tables: dict[str, pd.DataFrame]) -> None:
@@ -63,6 +106,9 @@ def _statistics(bundle: Bundle, tables: dict[str, pd.DataFrame]) -> None:
         ("anova", _ANOVA, "Mixed ANOVA: condition × group"),
         ("post_hoc", _POST_HOC, "Post hoc tests"),
         ("models", _MODELS, "Mixed models"),
+        ("correlations", _CORRELATIONS, "Correlations across hemispheres"),
+        ("presented", _PRESENTED, "Sham: the ball as presented, and recalculated from the EEG"),
+        ("workload_tests", _WORKLOAD, "NASA-TLX: real against sham"),
     ):
         if len(table := tables.get(name, pd.DataFrame())):
             bundle.show_table(table, columns, title)
@@ -92,8 +138,8 @@ def _first_screen(bundle: Bundle, data: FeedbackData, tables: dict[str, pd.DataF
     )
     if lacking := len(trials) - void - sum(len(own.recorded) for own in data.sessions):
         bundle.warn(
-            f"{lacking} trials are in no recording that was found, so they lack bursts, maps and "
-            "EMG, and keep the reaction time measured live. Name the folder with --recordings."
+            f"{lacking} trials are in no recording that was found, so they lack bursts, maps, EMG "
+            "and the paper's reaction time. Name the folder with --recordings."
         )
 
 
@@ -105,6 +151,8 @@ def feedback_report(name: str, data: FeedbackData, notes: Sequence[str]) -> Bund
         if trials["group"].ne("").all():
             tables["anova"] = statistics.mixed_anova(trials)
             tables["post_hoc"] = statistics.post_hoc_tests(trials)
+            tables["presented"] = relations.presented(trials)
+            tables["workload_tests"] = relations.workload_tests(data.workload)
     _first_screen(bundle, data, tables)
     for note in notes:
         bundle.warn(note)
@@ -114,11 +162,13 @@ def feedback_report(name: str, data: FeedbackData, notes: Sequence[str]) -> Bund
     if data.recorded_groups:
         _bursts(bundle, data)
     _movement(bundle, trials)
-    learning = statistics.learning(trials)
-    if max(learning["run"].nunique(), learning["session"].nunique()) > 1:
-        bundle.heading("Learning")
-        bundle.chart("learning", plots.learning(learning), "The gain in final height.")
+    _learning(bundle, trials)
+    tables["correlations"] = _across_hemispheres(bundle, trials)
+    if len(data.workload):
+        bundle.heading("Workload")
+        bundle.chart("workload", plots.workload(data.workload), "NASA-TLX, with mean ± SEM.")
+        bundle.attach_table("workload", data.workload)
     _statistics(bundle, tables)
-    for title, table in (("trials", trials), ("paths", data.paths), ("learning", learning)):
+    for title, table in (("trials", trials), ("paths", data.paths)):
         bundle.attach_table(title, table)
     return bundle

@@ -12,8 +12,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import oscilltrack
+from oscilltrack.kernels.compiled import Array
 from phaseloop.analysis import ALPHA
-from phaseloop.analysis.stimulation import LAGS_S, SIDES, SPECTRUM_HZ
+from phaseloop.analysis.stimulation import EXCERPT_S, LAGS_S, SIDES, SPECTRUM_HZ
 from phaseloop.analysis.subject import Subject, rows_of, trains_of
 from phaseloop.reports.drawing import draw_mean, draw_phases, draw_spectrum
 from phaseloop.reports.page import BLUE, GREY, ORANGE, new_figure
@@ -123,7 +124,7 @@ def whole_spectrum(subject: Subject) -> Figure | None:
     return figure
 
 
-def _phase_axes() -> tuple[Figure, dict[str, Any]]:
+def phase_axes() -> tuple[Figure, dict[str, Any]]:
     figure = new_figure(height=3.3)
     panels = dict(zip(SIDES, figure.subplots(1, len(SIDES), sharey=True), strict=True))
     for side, axes in panels.items():
@@ -134,7 +135,7 @@ def _phase_axes() -> tuple[Figure, dict[str, Any]]:
 
 
 def changes(subject: Subject) -> Figure:
-    figure, panels = _phase_axes()
+    figure, panels = phase_axes()
     circle_deg = np.arange(361)
     for side, axes in panels.items():
         for shift, (condition, (colour, marker)) in enumerate(_STYLES.items()):
@@ -157,34 +158,48 @@ def changes(subject: Subject) -> Figure:
     return figure
 
 
-def cohort_changes(subjects: Sequence[Subject]) -> Figure:
-    figure, panels = _phase_axes()
-    tables = [own.conditions.query("condition == 'closed loop'") for own in subjects]
-    for side, axes in panels.items():
-        for own in tables:
-            axes.plot(own["target_deg"], own[f"{side}_db"], ".-", color=GREY, lw=0.7, alpha=0.7)
-        pooled = pd.concat(filter(len, tables)).groupby("target_deg")[f"{side}_db"]
-        axes.errorbar(pooled.mean().index, pooled.mean(), pooled.sem(), fmt="o-", color=BLUE)
+def excerpts(subject: Subject) -> Figure:
+    rows = _contrasted(subject)[:2]
+    figure = new_figure(height=0.6 + 1.6 * len(rows))
+    panels = figure.subplots(len(rows), squeeze=False, sharex=True, sharey=True)[:, 0]
+    for axes, row in zip(panels, rows, strict=True):
+        for own in subject.excerpts[_of(subject.excerpts, row)].head(1).itertuples():
+            axes.plot(EXCERPT_S, own.raw_signal, color=GREY, lw=0.6)
+            axes.plot(EXCERPT_S, own.signal, color=BLUE, lw=0.8)
+            axes.vlines(own.pulses_s, 0.9, 1, ORANGE, transform=axes.get_xaxis_transform())
+        axes.set_title(_label(row), fontsize=10, loc="left")
+        axes.set_ylabel("µV")
+    panels[-1].set_xlabel("From the first pulse (s)")
     return figure
 
 
+def _contrasted(subject: Subject) -> list[Any]:
+    """The two extremes if there are many conditions, as in the paper."""
+    rows = _panels(subject)
+    return list(subject.extremes.itertuples()) if len(rows) > 4 and len(subject.extremes) else rows
+
+
+def train_curves(subject: Subject, row: Any, hz: float) -> list[tuple[Array, Array]]:
+    """A condition's intervals and autocorrelogram over a few cycles; empty without pulses."""
+    own, curves = trains_of(subject.pulses[_of(subject.pulses, row)]), []
+    for measure in (oscilltrack.interval_histogram, oscilltrack.autocorrelogram) if own else ():
+        each = [measure(train, _TRAIN_CYCLES / hz, 1 / hz / _BINS_A_CYCLE) for train in own]
+        lags_s, mean = np.average(each, 0, [train.size for train in own])
+        curves.append((1000 * lags_s, mean))
+    return curves
+
+
 def trains(subject: Subject) -> Figure:
-    """Of the two extremes if there are many conditions, as in the paper."""
-    figure, rows = new_figure(height=3), _panels(subject)
-    if len(rows) > 4 and len(subject.extremes):
-        rows = list(subject.extremes.itertuples())
-    panels, period_s = figure.subplots(1, 2), 1 / subject.band.center_hz
-    measures = (oscilltrack.interval_histogram, oscilltrack.autocorrelogram)
-    for row, colour in zip(
-        rows, [BLUE, ORANGE, GREY, *matplotlib.color_sequences["Dark2"]], strict=False
-    ):
-        own = trains_of(subject.pulses[_of(subject.pulses, row)])
-        for axes, measure in zip(panels, measures, strict=True) if own else ():
-            curves = [
-                measure(train, _TRAIN_CYCLES * period_s, period_s / _BINS_A_CYCLE) for train in own
-            ]
-            lags_s, mean = np.average(curves, 0, [train.size for train in own])
-            axes.plot(1000 * lags_s, mean, color=colour, lw=1.2, label=_label(row))
+    figure = new_figure(height=3)
+    panels, colours = (
+        figure.subplots(1, 2),
+        [BLUE, ORANGE, GREY, *matplotlib.color_sequences["Dark2"]],
+    )
+    for row, colour in zip(_contrasted(subject), colours, strict=False):
+        for axes, curve in zip(
+            panels, train_curves(subject, row, subject.band.center_hz), strict=False
+        ):
+            axes.plot(*curve, color=colour, lw=1.2, label=_label(row))
     panels[0].set(title="Intervals", xlabel="ms", ylabel="Share")
     panels[1].set(title="Autocorrelogram", xlabel="Lag (ms)", ylabel="Pulses a second")
     panels[0].legend(frameon=False)

@@ -9,12 +9,19 @@ import numpy as np
 import pandas as pd
 
 from phaseloop.analysis import ALPHA
-from phaseloop.analysis.cohort import cohort_tests, condition_table
+from phaseloop.analysis.cohort import (
+    TEST_COLUMNS,
+    against_triggers,
+    aligned_table,
+    cohort_tests,
+    condition_table,
+    extremes_table,
+)
 from phaseloop.analysis.stimulation import SPECTRUM_HZ
 from phaseloop.analysis.subject import Subject, accuracy
 from phaseloop.helper.noise_floor import marks
 from phaseloop.reports.bundle import Bundle, p_words
-from phaseloop.reports.stimulation import effects, plots, verdict
+from phaseloop.reports.stimulation import cohort_plots, effects, plots, verdict
 
 _CONDITION = {"Condition": "{condition}", "Target": "{target_deg:.0f}°"}
 _ACCURACY = {
@@ -38,6 +45,10 @@ _POWER = {
     "Raw 95% CI": "{raw_band_low_db:+.1f} to {raw_band_high_db:+.1f}",
 }
 _STEADINESS = {"CV2": "{cv2:.2f}", "Temporal variation index (1/s)": "{tvi:.1f}"}
+_STEADINESS |= {"Bursts a second": "{bursts_per_s:.2f}", "Median burst (ms)": "{burst_ms:.0f}"}
+_PLAYBACK = {"Target": "{target_deg:.0f}°", "Closed loop (dB)": "{closed_loop_db:+.1f}"}
+_PLAYBACK |= {"Playback (dB)": "{playback_db:+.1f}", "p": "{p:.2g}"}
+_PLAYBACK |= {"Mann-Whitney": "U = {mann_whitney_u:g}, p = {mann_whitney_p:.2g}"}
 _TESTS = {"Test": "{test}", "Of": "{of}", "Subjects": "{subjects}"}
 _TESTS |= {"Statistic": "{statistic:.3g}", "p": "{p:.2g}"}
 _CHANGES = "Change in power against target phase"
@@ -122,6 +133,11 @@ def _figures(bundle: Bundle, subject: Subject) -> None:
     caption = "Landing phase, with the target in orange: 0° is the peak, 180° the trough."
     bundle.chart("landings", plots.landings(subject), caption)
     bundle.show_table(conditions, _CONDITION | _ACCURACY)
+    if len(tests := pd.DataFrame(against_triggers([subject]), columns=TEST_COLUMNS)):
+        bundle.show_table(tests, _TESTS)
+        bundle.attach_table("tests", tests)
+    caption = "An excerpt: raw in grey, without the response in blue, and pulses in orange."
+    bundle.chart("excerpts", plots.excerpts(subject), caption)
     if any(own.responses for own in subject.recordings):
         _response(bundle, subject)
     caption = "Pulse-triggered average: raw in grey, and ± SEM without the response in blue."
@@ -138,6 +154,8 @@ def _figures(bundle: Bundle, subject: Subject) -> None:
         note = "Without a protocol, off is the time before the first pulse, and nothing is tested."
         bundle.paragraph(note, "note")
     bundle.show_table(conditions, _CONDITION | _POWER)
+    if len(subject.playback):
+        bundle.show_table(subject.playback, _PLAYBACK)
     bundle.heading("How steady the trains and the rhythm were")
     bundle.chart("trains", plots.trains(subject), "The pulse trains, within epochs.")
     bundle.show_table(conditions, _CONDITION | _STEADINESS)
@@ -170,6 +188,22 @@ def _across(tests: pd.DataFrame) -> str:
     return f"Across subjects, {claim} (Kruskal-Wallis, {p_words(p_value)})."
 
 
+def _extremes(bundle: Bundle, subjects: Sequence[Subject], extremes: pd.DataFrame) -> None:
+    bundle.heading("Each subject's most amplifying and most suppressing target")
+    aligned = aligned_table(subjects)
+    figure = cohort_plots.changes(
+        aligned, "from_suppressing_deg", "From the suppressing target (°)"
+    )
+    caption = "Aligned to each subject's lowest point. That makes a dip at 0° even from noise."
+    bundle.chart("aligned", figure, caption)
+    caption = "Their phases, spectra (off-epochs in grey) and pulse trains, with mean ± SEM."
+    bundle.chart("extremes", cohort_plots.extremes(subjects, extremes), caption)
+    caption = "One half of the epochs chose the two targets, and the other half was measured."
+    bundle.chart("differences", cohort_plots.differences(extremes), caption)
+    bundle.attach_table("aligned", aligned)
+    bundle.attach_table("extremes", extremes)
+
+
 def cohort_report(subjects: Sequence[Subject]) -> Bundle:
     bundle, tests = (
         Bundle(f"Stimulation: {len(subjects)} subjects", "cohort"),
@@ -193,7 +227,10 @@ def cohort_report(subjects: Sequence[Subject]) -> Bundle:
             bundle.warn(f"{subject.name}: {warning}")
     if any(len(own.tested().dropna(subset="target_deg")) for own in subjects):
         caption = f"{_CHANGES}: each subject in grey, their mean ± SEM in blue."
-        bundle.chart("changes", plots.cohort_changes(subjects), caption)
+        table = condition_table(subjects).query("condition == 'closed loop'")
+        bundle.chart("changes", cohort_plots.changes(table, "target_deg", "Target (°)"), caption)
+    if len(extremes := extremes_table(subjects)):
+        _extremes(bundle, subjects, extremes)
     if len(tests):
         bundle.heading("Tests across subjects")
         bundle.show_table(tests, _TESTS)

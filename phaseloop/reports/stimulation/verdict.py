@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from oscilltrack import wrap_deg
+from oscilltrack.dependent import spans_of
 from oscilltrack.response import LONGEST_RESPONSE_S
 from phaseloop.analysis import ALPHA
 from phaseloop.analysis.subject import Subject, accuracy
 from phaseloop.helper.noise_floor import beats_noise, marks
 
 _LEAST_LOCKING, _MOST_BIAS_DEG, _MOST_ERROR_DEG = 0.2, 20, 45
-_FEWEST_PULSES = 10
+_FEWEST_PULSES, _FEWEST_SPANS = 10, 7
 _LONGEST_MS = round(1000 * LONGEST_RESPONSE_S)
 _SOURCES = {
     "loopback": "measured by the loopback",
@@ -33,6 +34,8 @@ def locking(subject: Subject) -> str:
     found = accuracy(pulses)
     if found.get("scored", 0) < _FEWEST_PULSES:
         return f"Too few of the {len(pulses)} {noun} met a clean signal to judge their phase."
+    if spans_of(pulses.dropna(subset="landed_deg")["time_s"]).max() + 1 < _FEWEST_SPANS:
+        return f"The {len(pulses)} {noun} came in too few seconds to judge their phase."
     count = f"{found['scored']} {noun}"
     locked = found["locking_p"] < ALPHA and found["locking"] >= _LEAST_LOCKING
     if "error_deg" not in found:

@@ -52,3 +52,13 @@ def test_movement_and_light():
     assert (sensors.moved(3, 5.9), sensors.moved(3, 7)) == (False, True)
     assert sensors.light_s(8.0) == pytest.approx(8.0295, abs=0.0005)
     assert sensors.light_s(4.0) is None
+
+
+@pytest.mark.parametrize("shape", [*SHAPES.values(), lambda u: 10 * u**3 - 15 * u**4 + 6 * u**5])
+@pytest.mark.parametrize("rise_s", [0.04, 0.3, 0.6])
+def test_slow_and_fast_pinches_are_right_to_10_ms(shape, rise_s):
+    random, times = np.random.default_rng(0), np.arange(3000) / 1000
+    for onset_s in random.uniform(1.2, 1.8, 5):
+        force = 8 * shape(np.clip((times - onset_s) / rise_s, 0, 1))
+        sensors = sensors_with(force + random.normal(0, 0.02, times.size), 1000, force_channel=1)
+        assert sensors.pinch_onset_s("left", 10, 1.0) == pytest.approx(onset_s, abs=0.01)

@@ -134,7 +134,7 @@ def test_the_editor_scores_landings_without_the_response():
 def test_each_burst_channel_has_its_own_response_removed():
     x, counts = rhythm(50), []
     for gain in (0, -3):
-        changes = SHORT | {"burst.channels": "2", "burst.off_ratio": 0.8}
+        changes = SHORT | {"burst.channels": "2"}
         other = PlayedBrain(x[::-1], 1000, gain * evoked(70, 1, RATE), RATE)
         rig = closed_loop(PlayedBrain(x, 1000, evoked(50, 1, RATE), RATE), changes)
 

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from phaseloop.analysis import feedback_relations as relations
 from phaseloop.analysis import feedback_statistics as statistics
 from phaseloop.analysis.feedback import BURST_COLUMNS
+from phaseloop.neurofeedback.store import SCALES
 from phaseloop.neurofeedback.study import Study, allocate
 from tests.support.sittings import SHORT, Sitting
 
@@ -30,7 +32,34 @@ def test_training_is_found_where_it_was_planted(report, tmp_path, skill, effect)
     )
     assert errors_ms.count() >= 18
     assert errors_ms.std() < 5
-    assert 0 < errors_ms.median() < 120  # within the pinch's rise
+    assert errors_ms.median() == pytest.approx(16, abs=3)  # the screen's lag
+    trials = pd.read_csv(report.out / "trials.csv")
+    assert 20 < (trials["paper_reaction_ms"] - trials["reaction_ms"]).median() < 100
+    untrained = trials.query("condition == 'no_training'")
+    assert untrained["feedback_beta_rest_db"].mean() == pytest.approx(0, abs=3)
+    assert trials["feedback_beta_trial_db"].mean() == pytest.approx(0, abs=2)
+
+
+def test_what_all_channels_share_is_averaged_away_and_other_channels_are_mapped(report, tmp_path):
+    changes = {**SHORT, "neurofeedback.response": "none", "neurofeedback.force_channel": 0}
+    changes |= {"neurofeedback.map_channels": "3", "neurofeedback.questionnaire": False}
+    differences_db = []
+    for averaged in ("", "1-4"):
+        wanted = changes | {"neurofeedback.average_channels": averaged}
+        sitting = Sitting(tmp_path / f"rig{averaged}", "he2020", wanted, skill=0.9, recorded=True)
+        random = np.random.default_rng(0)
+
+        def share(block, arrival_s, random=random, process=sitting.engine.process):
+            shared = block[0] + random.normal(0, 20, block.shape)
+            return process(shared.astype(np.float32), arrival_s)
+
+        sitting.engine.process = share
+        sitting.run().wait(5)
+        report(sitting.rig.save())
+        effects = pd.read_csv(report.out / "effects.csv", index_col="measure")
+        differences_db.append(effects["difference"]["feedback_beta_power_db"])
+        assert (report.out / "maps_channel_3.svg").exists()
+    assert differences_db[0] < -6 < -2 < differences_db[1] < 2
 
 
 def test_a_study_stays_blind_until_it_is_unblinded(report, data, tmp_path):
@@ -86,3 +115,37 @@ def test_a_studys_statistics_recover_what_was_planted(gain, slope_ms):
     assert first["p_bonferroni"] == pytest.approx(min(4 * stats.ttest_rel(*means[0].T).pvalue, 1))
     model = statistics.mixed_models(trials).set_index("term").loc["precue_beta_duration_s"]
     assert model["low"] < slope_ms < model["high"] < model["low"] + 30
+    assert (model["robust_p"] < 0.01) == bool(slope_ms)
+
+
+def test_correlations_across_hemispheres_are_scipys():
+    trials = simulated_trials(12, 60)
+    trials["hemisphere"] = np.where(trials["run"] == 1, "left", "right")
+    table = relations.correlations(relations.hemisphere_points(trials))
+    table = table.set_index(["within", "x", "y"])
+    own = trials.query("condition == 'training'")
+    for keys, column in ((["participant", "hemisphere"], "paper_p"), ("participant", "p")):
+        means = own.groupby(keys)[["precue_beta_duration_s", "reaction_ms"]].mean()
+        found = table[column]["training", "precue_beta_duration_s", "reaction_ms"]
+        assert found == pytest.approx(stats.pearsonr(*means.to_numpy().T).pvalue)
+    gains = statistics.learning(trials).query("group == 'real'")["difference"].to_numpy()
+    found = table["r"]["real training − no_training", "left score", "right score"]
+    assert found == pytest.approx(stats.pearsonr(gains[::2], gains[1::2]).statistic)
+
+
+def test_what_was_presented_workload_and_learning_in_reaction_time():
+    trials = simulated_trials(12, 60)
+    training = trials["condition"] == "training"
+    trials["shown_score"] = trials["score"] + 7 * training + np.sin(np.arange(len(trials)))
+    shown = relations.presented(trials).set_index("contrast")["difference"]
+    assert shown["training: presented − recalculated"] == pytest.approx(7, abs=0.1)
+    assert shown.iloc[0] - shown.iloc[1] == pytest.approx(7, abs=0.2)
+    trials["reaction_ms"] -= 50 * training * trials["run"]
+    gains = statistics.learning(trials, "reaction_ms").groupby("run")["difference"].mean()
+    assert gains.tolist() == pytest.approx([-50, -100], abs=15)
+    model = statistics.mixed_models(trials).set_index(["outcome", "term"])
+    assert model["slope"]["reaction_ms", "training:run"] == pytest.approx(-50, abs=15)
+    forms = trials.groupby(["participant", "group"])["score"].mean().reset_index()
+    found = relations.workload_tests(forms.assign(**dict.fromkeys(SCALES, forms["score"])))
+    wanted = stats.ttest_ind(forms["score"][:6], forms["score"][6:], equal_var=False).pvalue
+    assert found["p"].tolist() == pytest.approx([wanted] * 6)

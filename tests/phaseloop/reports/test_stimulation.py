@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+from phaseloop.analysis.cohort import against_triggers
 from tests.support.recorded import stimulated, write_binary
 from tests.support.signals import miss_deg, tone
 
@@ -41,7 +44,12 @@ def test_across_animals_each_gets_its_own_verdict(report, animals):
     effects = [own["effect"] for own in summary["subjects"]]
     assert effects == ["phase-dependent", "phase-dependent", "none"]
     table, tests = (pd.read_csv(report.out / f"{name}.csv") for name in ("conditions", "tests"))
-    assert set(tests["test"]) == {"Kruskal-Wallis", "Wilcoxon", "Watson-Williams"}
+    assert set(tests["test"]) >= {"Kruskal-Wallis", "Wilcoxon", "Watson-Williams", "Pearson"}
+    aligned, extremes = (pd.read_csv(report.out / f"{n}.csv") for n in ("aligned", "extremes"))
+    lowest = aligned.loc[aligned.groupby("subject")["band_db"].idxmin()]
+    assert set(lowest["from_suppressing_deg"]) == {0}
+    wanted = stats.pearsonr(extremes["tvi_difference"], extremes["cv2_difference"]).pvalue
+    assert tests.set_index("test")["p"]["Pearson"] == pytest.approx(wanted)
     wanted = stats.kruskal(*(own for _, own in table.groupby("target_deg")["band_db"])).pvalue
     assert tests.set_index("of")["p"]["band_db by target phase"] == pytest.approx(wanted)
     assert "<b>" not in (report.out / "report.html").read_text(encoding="utf-8")
@@ -56,6 +64,10 @@ def test_closed_loop_beats_playback_of_its_own_train(report, tmp_path):
     rig.run(75)
     assert "differed from playback" in report(rig.save())["verdict"][-1]
     assert pd.read_csv(report.out / "playback.csv")["raw_db"][0] < -2
+    epochs = pd.read_csv(report.out / "epochs.csv")
+    ratios = (epochs["on_band"] / epochs["off_band"]).groupby(epochs["condition"])
+    wanted = stats.mannwhitneyu(*(own for _, own in ratios)).pvalue
+    assert pd.read_csv(report.out / "playback.csv")["mann_whitney_p"][0] == pytest.approx(wanted)
 
 
 def test_a_wrong_latency_is_told_on_the_first_screen(report, tmp_path):
@@ -85,3 +97,11 @@ def test_a_folder_with_other_files_is_not_written_to(cli, tmp_path):
     code, printed = cli("report", tmp_path, "--out", tmp_path)
     assert (code, (tmp_path / "pulses.csv").read_text()) == (1, "mine")
     assert "holds other files" in printed
+
+
+def test_accuracy_with_pulses_is_set_against_triggers_alone():
+    shares = np.random.default_rng(0).uniform(0.5, 0.9, (2, 8))
+    table = pd.DataFrame({"condition": np.repeat(["closed loop", "triggers only"], 8)})
+    subject = SimpleNamespace(name="a", conditions=table.assign(within_45=shares.ravel()))
+    ((*_, statistic, p_value),) = against_triggers([subject])
+    assert (statistic, p_value) == pytest.approx(tuple(stats.ks_2samp(*shares)))
