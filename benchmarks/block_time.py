@@ -14,8 +14,8 @@ import numpy as np
 from meegkit.phase import ECHT
 
 from benchmarks.common import print_table
-from phaseloop.folders import bundled
 from phaseloop.simulation.brain import SimulatedBrain
+from phaseloop.system.folders import bundled
 
 SAMPLES, RATE_HZ, BLOCKS = 696, 30_000, 10_000
 SETTINGS = """

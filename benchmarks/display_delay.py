@@ -16,8 +16,8 @@ from PySide6.QtWidgets import QApplication
 
 from phaseloop import client
 from phaseloop.bridge.endpoints import live_endpoints
-from phaseloop.folders import RigFolder
 from phaseloop.simulation.live import LiveRig
+from phaseloop.system.folders import RigFolder
 from phaseloop.windows.application import participant_display, run_application
 from tests.support.hosts import wait_until, write_settings
 

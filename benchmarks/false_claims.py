@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.common import print_table
 from phaseloop.analysis import ALPHA
-from phaseloop.reports.stimulation.effects import effect
+from phaseloop.analysis.stimulation.effects import effect
 from tests.support import sessions
 from tests.support.stimulators import wave
 

@@ -16,8 +16,8 @@ import serial
 
 from phaseloop.client import Client
 from phaseloop.node.kernels.records import DEADLINES
-from phaseloop.processes import raise_priority
 from phaseloop.simulation.live import LiveRig
+from phaseloop.system.processes import raise_priority
 from tests.support.hosts import wait_until, write_settings
 from tests.support.terminals import TriggerBox
 

@@ -29,9 +29,9 @@ from phaseloop.bridge.messages import (
     parse,
 )
 from phaseloop.errors import UserError
-from phaseloop.folders import RigFolder
 from phaseloop.journal import to_json
 from phaseloop.settings import Settings, settings_path, validate
+from phaseloop.system.folders import RigFolder
 
 __all__ = ["Client", "Event", "Reply", "Status", "Subscription", "find_rig"]
 

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array, aligned_zeros
-from phaseloop.folders import RigFolder
 from phaseloop.helper.supervisor import Supervisor
 from phaseloop.journal import Entry
 from phaseloop.node import layout
@@ -16,6 +15,7 @@ from phaseloop.node.kernels.records import FRAME
 from phaseloop.node.kernels.step import step
 from phaseloop.node.realtime import EDGES, Node
 from phaseloop.node.setup import Setup
+from phaseloop.system.folders import RigFolder
 
 _LONGEST_BLOCK_S = 10
 # The leading fields, at half the size: an hour's replay must fit in memory.

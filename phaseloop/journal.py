@@ -16,7 +16,7 @@ import numpy as np
 from oscilltrack.kernels.compiled import Array
 from phaseloop import __version__
 from phaseloop.errors import UserError
-from phaseloop.folders import create_dated
+from phaseloop.system.folders import create_dated
 
 FORMAT = "phaseloop-journal"
 FORMAT_VERSION = 1

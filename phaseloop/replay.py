@@ -11,12 +11,12 @@ import numpy as np
 from oscilltrack.kernels.compiled import Array
 from phaseloop.engine import Engine
 from phaseloop.errors import UserError
-from phaseloop.folders import RigFolder
 from phaseloop.node.kernels.codes import Command
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.recordings import Pair, Recording
 from phaseloop.settings import Settings, changed
 from phaseloop.settings.lists import numbers_in
+from phaseloop.system.folders import RigFolder
 
 DEFAULT_BLOCK_MS = 23.2
 MAX_BLOCK_MS = 1000.0

@@ -1,4 +1,4 @@
-"""From recordings and sessions to tidy tables. Nothing here draws or writes."""
+"""What happens afterwards. Each question has a folder, with its measures, verdict and page."""
 
 ALPHA = 0.01
 """A report claims an effect only below this p, since it makes several tests."""

@@ -1,1 +1,1 @@
-"""Messages and commands over ZMQ. See docs/messages.md."""
+"""What the helper and its clients agree on. See docs/messages.md."""

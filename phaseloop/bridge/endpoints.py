@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 
 from phaseloop.bridge.messages import VERSION
-from phaseloop.folders import RigFolder
-from phaseloop.processes import Watch
+from phaseloop.system.folders import RigFolder
+from phaseloop.system.processes import Watch
 
 _DISARM = ".disarm"
 

@@ -9,43 +9,35 @@ from typing import Annotated
 import typer
 
 from phaseloop import __version__
-from phaseloop.cli import (
-    calibrating,
-    controlling,
-    experimenting,
-    reporting,
-    running,
-    setting_up,
-    tuning,
-)
+from phaseloop.cli import calibrate, control, neurofeedback, replay, report, setup, tune
 from phaseloop.cli.common import console, error_console
 from phaseloop.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
-    running.demo,
-    setting_up.init,
-    setting_up.doctor,
-    running.replay,
-    calibrating.calibrate,
-    tuning.tune,
+    replay.demo,
+    setup.init,
+    setup.doctor,
+    replay.replay,
+    calibrate.calibrate,
+    tune.tune,
 ):
     app.command(rich_help_panel="Setting up and trying out")(command)
-for control in (
-    controlling.editor,
-    controlling.status,
-    controlling.arm,
-    controlling.disarm,
-    controlling.set_,
-    controlling.recalibrate,
-    controlling.latency,
+for command in (
+    control.editor,
+    control.status,
+    control.arm,
+    control.disarm,
+    control.set_,
+    control.recalibrate,
+    control.latency,
 ):
-    app.command(control.__name__.rstrip("_"), rich_help_panel="A running rig")(control)
+    app.command(command.__name__.rstrip("_"), rich_help_panel="A running rig")(command)
 
 
-app.command(rich_help_panel="Neurofeedback")(experimenting.neurofeedback)
-app.add_typer(experimenting.study, name="study", rich_help_panel="Neurofeedback")
-app.command(rich_help_panel="Afterwards")(reporting.report)
+app.command(rich_help_panel="Neurofeedback")(neurofeedback.neurofeedback)
+app.add_typer(neurofeedback.study, name="study", rich_help_panel="Neurofeedback")
+app.command(rich_help_panel="Afterwards")(report.report)
 
 
 def _print_version(wanted: bool) -> None:

@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 if TYPE_CHECKING:
-    from phaseloop.reports.bundle import Bundle
+    from phaseloop.analysis.pages.bundle import Bundle
 
 # Users' text is never markup.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)

@@ -21,7 +21,7 @@ BARS = {
 }
 
 
-class ArmingDesk:
+class ArmingRequests:
     """Times are on the clock of the blocks' arrival. `now_s` is that of the helper's last turn."""
 
     def __init__(self, link: Link) -> None:

@@ -15,19 +15,19 @@ import numpy as np
 
 from oscilltrack.kernels.forecast import LOOK_AHEADS, look_up
 from oscilltrack.kernels.uncertainty import expected_error_deg
-from phaseloop import processes
-from phaseloop.bridge.server import Bridge
-from phaseloop.folders import RigFolder
-from phaseloop.helper.console import announce
-from phaseloop.helper.keeping import SettingsKeeper
-from phaseloop.helper.pulser_keeper import PulserKeeper
-from phaseloop.helper.status import StatusBoard
+from phaseloop.helper.logbook.console import announce
+from phaseloop.helper.outputs.launcher import PulserLauncher
+from phaseloop.helper.server.sockets import Bridge
+from phaseloop.helper.server.status import StatusBoard
+from phaseloop.helper.settings_saver import SettingsSaver
 from phaseloop.helper.supervisor import Supervisor
 from phaseloop.node import layout
 from phaseloop.node.kernels.exchange import fence
 from phaseloop.node.kernels.faults import HELPER_TIMEOUT_S
 from phaseloop.node.setup import Setup
 from phaseloop.node.shared_memory import SharedBuffer
+from phaseloop.system import processes
+from phaseloop.system.folders import RigFolder
 
 _POLL_MS = 2
 _PARENT_CHECK_S = _RESUMING_S = 0.1
@@ -59,8 +59,8 @@ def run(brief: dict[str, Any]) -> None:
         stack.callback(fitter.shutdown, wait=False, cancel_futures=True)
         supervisor = Supervisor(setup, buffer.memory, rig, fitter, brief["warnings"])
         supervisor.listeners.append(announce)
-        keeper = SettingsKeeper(supervisor, rig.config, chores)
-        pulser = PulserKeeper(supervisor, buffer, rig, chores)
+        saver = SettingsSaver(supervisor, rig.config, chores)
+        pulser = PulserLauncher(supervisor, buffer, rig, chores)
         bridge = Bridge(supervisor, StatusBoard(supervisor, pulser), rig)
         for ending in (bridge.close, supervisor.close, pulser.close):
             stack.callback(ending)
@@ -75,7 +75,7 @@ def run(brief: dict[str, Any]) -> None:
                 if not gui.alive():
                     break
             supervisor.catch_up(now_s)
-            for part in (pulser, bridge, keeper):
+            for part in (pulser, bridge, saver):
                 part.service(now_s)
             # After a hold-up, a disarm may still be on its way in. Pulses wait for it.
             if now_s - turn_s > HELPER_TIMEOUT_S:
@@ -85,4 +85,4 @@ def run(brief: dict[str, Any]) -> None:
                 supervisor.link.beat(now_s)
             bridge.wait(_POLL_MS)
         supervisor.service(-math.inf)
-        keeper.flush()
+        saver.flush()

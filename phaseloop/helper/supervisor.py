@@ -8,22 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from oscilltrack.kernels.compiled import Array
-from phaseloop.calibration_file import load_calibration
-from phaseloop.folders import RigFolder
-from phaseloop.helper.arming import ArmingDesk
-from phaseloop.helper.calibrator import Calibrator
-from phaseloop.helper.conductor import Conductor
-from phaseloop.helper.entries import entry_for
-from phaseloop.helper.fingerprints import Fingerprinter
+from phaseloop.helper.arming import ArmingRequests
+from phaseloop.helper.fitting.calibrator import Calibrator
+from phaseloop.helper.fitting.responses import ResponseFitter
 from phaseloop.helper.link import Link
-from phaseloop.helper.packets import PacketWatch
-from phaseloop.helper.responses import ResponseKeeper
+from phaseloop.helper.logbook.entries import entry_for
+from phaseloop.helper.logbook.fingerprints import Fingerprinter
+from phaseloop.helper.scheduler import Scheduler
+from phaseloop.helper.watchdogs.packets import PacketWatch
 from phaseloop.journal import Entry, JournalWriter
 from phaseloop.node import parameters
+from phaseloop.node.calibration_file import load_calibration
 from phaseloop.node.kernels.codes import Command, Event, Reason, Witness
 from phaseloop.node.setup import Setup
 from phaseloop.settings import DECLARATIONS, changed
 from phaseloop.settings.lists import angles_in, numbers_in
+from phaseloop.system.folders import RigFolder
 
 _USUAL_BLOCK_S = 0.0232
 _TIMING_KEYS = {f"output.{name}" for name in ("latency_ms", "mode", "device", "port")}
@@ -46,7 +46,7 @@ class Supervisor:
     ) -> None:
         self.setup, self.link = setup, Link(setup, shared)
         self.standing_warnings = list(warnings)
-        self.armed, self.arming = False, ArmingDesk(self.link)
+        self.armed, self.arming = False, ArmingRequests(self.link)
         self.adopted_version = self.settings_revision = self.last_pulse = 0
         self.unsaved: dict[str, Any] = {}
         self.after_reload: dict[str, Any] = {}
@@ -58,15 +58,15 @@ class Supervisor:
         self.frame_listeners: list[Callable[[Array], None]] = []
         self.level_listeners: list[Callable[[Array, Array], None]] = []
         self.calibrator = Calibrator(setup, rig, self.report, executor)
-        self.responses = ResponseKeeper(self.link, self.report, executor)
+        self.responses = ResponseFitter(self.link, self.report, executor)
         self.packets = PacketWatch(self.link.header, self.report)
         settings_rig = settings_rig or rig
         wants_saved = settings_rig and setup.settings.calibration.file
         self._saved = (
             load_calibration(settings_rig, setup) if settings_rig and wants_saved else None
         )
-        self.conductor = Conductor(self, settings_rig.config.parent if settings_rig else Path())
-        self.frame_listeners += [self.conductor.keep_frames, Fingerprinter(self.report, setup).take]
+        self.scheduler = Scheduler(self, settings_rig.config.parent if settings_rig else Path())
+        self.frame_listeners += [self.scheduler.keep_frames, Fingerprinter(self.report, setup).take]
         self._first_epochs: set[int] = set()
         self._wiring_serial = self._design_serial = 0
         self._changes: dict[int, dict[str, Any]] = {}
@@ -79,7 +79,7 @@ class Supervisor:
             self.last_pulse = entry.get("number", 0)
         for listener in self.listeners:
             listener(entry)
-        self.conductor.note(entry)
+        self.scheduler.note(entry)
 
     def service(self, now_s: float) -> None:
         """Deal with everything since the last call. Pulses stop soon after these calls do."""
@@ -99,7 +99,7 @@ class Supervisor:
         self._take_levels()
         self.calibrator.finish_fit(float(self.link.header["block_s"]) or _USUAL_BLOCK_S)
         self.responses.service(self.setup)
-        self.conductor.service()
+        self.scheduler.service()
         self.packets.check(self.setup, self.acquisition)
         if self.journal:
             self.journal.flush()
@@ -121,7 +121,7 @@ class Supervisor:
 
     def disarm(self, asked_s: float | None = None) -> int:
         serial = self.arming.disarm(asked_s)
-        self.conductor.abandon()
+        self.scheduler.abandon()
         return serial
 
     def recalibrate(self) -> int:
@@ -149,7 +149,7 @@ class Supervisor:
         self.after_reload |= later
         self.settings_revision += 1
         if news.keys() & _TIMING_KEYS:
-            self.conductor.loopback.start_over()
+            self.scheduler.loopback.start_over()
         if effects & {"recalibrate", "refit"}:
             self._design_serial += 1
         if "recalibrate" in effects:
@@ -192,7 +192,7 @@ class Supervisor:
                 self.report({"type": "settings", "sample": sample, "changes": changes})
         elif kind == Event.ECHO:
             rate_hz = self.setup.rate_hz
-            self.conductor.loopback.echo(sample, sample / rate_hz, event["values"][0] / rate_hz)
+            self.scheduler.loopback.echo(sample, sample / rate_hz, event["values"][0] / rate_hz)
         elif kind == Event.LANDED:
             self._take_landing(sample, code, *event["values"][:2])
         elif kind == Event.PRESET:
@@ -260,15 +260,15 @@ class Supervisor:
     def _course(self) -> parameters.Course:
         findings, thresholds = self.calibrator.findings, self.calibrator.thresholds
         objection = findings.objection(self.setup.settings) if findings else Reason.READY
-        if self.conductor.self_drive.paused:
+        if self.scheduler.self_drive.paused:
             objection = Reason.SELF_DRIVEN
         return parameters.Course(
             fit=findings.fit if findings else None,
             burst_fit=thresholds.fit if thresholds else None,
             epoch=self.calibrator.epoch if findings else -1,
-            epoch_plan=self.conductor.plan,
-            acquisition=self.acquisition if self.conductor.plan else 0,
-            latency_trim_s=self.conductor.loopback.trim_s,
+            epoch_plan=self.scheduler.plan,
+            acquisition=self.acquisition if self.scheduler.plan else 0,
+            latency_trim_s=self.scheduler.loopback.trim_s,
             wiring_serial=self._wiring_serial,
             design_serial=self._design_serial,
             objection=Reason.JOURNAL_FAILED if self.journal and self.journal.error else objection,

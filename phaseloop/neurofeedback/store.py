@@ -15,7 +15,7 @@ from phaseloop.errors import UserError
 from phaseloop.journal import Entry, parse_entries, to_json
 from phaseloop.neurofeedback.study import Study
 from phaseloop.settings import Settings, validate
-from phaseloop.tables import as_text, write_table
+from phaseloop.system.tables import as_text, write_table
 
 FORMAT, FORMAT_VERSION = "phaseloop-session", 1
 SCALES = ("mental", "physical", "temporal", "performance", "effort", "frustration")

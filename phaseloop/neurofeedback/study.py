@@ -22,7 +22,7 @@ from phaseloop.errors import UserError
 from phaseloop.neurofeedback.sham import LATEST_START_S, rest_ratios
 from phaseloop.recordings import open_recording
 from phaseloop.settings import load_settings
-from phaseloop.tables import write_table
+from phaseloop.system.tables import write_table
 
 FORMAT, FORMAT_VERSION = "phaseloop-study", 1
 MAX_PARTICIPANTS = 1000

@@ -6,15 +6,15 @@ import os
 import sys
 from pathlib import Path
 
-from phaseloop import processes
-from phaseloop.calibration_file import load_calibration
-from phaseloop.folders import RigFolder
 from phaseloop.node import layout
+from phaseloop.node.calibration_file import load_calibration
 from phaseloop.node.realtime import Node
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.node.shared_memory import SharedBuffer
 from phaseloop.settings import SettingsError, load_settings
 from phaseloop.settings.validation import stated
+from phaseloop.system import processes
+from phaseloop.system.folders import RigFolder
 
 CHAIN_WARNING = (
     "More than one phaseloop node is loaded. The GUI supports only one Python Processor and may "

@@ -10,7 +10,7 @@ import numpy as np
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
 from phaseloop.recordings.base import ArrayRecording, gaps_in, microvolts_in, needed_rate
-from phaseloop.table_reading import Table
+from phaseloop.system.table_reading import Table
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}

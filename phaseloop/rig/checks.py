@@ -15,10 +15,10 @@ from typing import Literal
 
 import psutil
 
-from phaseloop.embedding import python_in
+from phaseloop.helper.outputs.devices import serial_ports
 from phaseloop.node.races import RACING_HOOKS
-from phaseloop.outputs.devices import serial_ports
 from phaseloop.settings import Settings
+from phaseloop.system.embedding import python_in
 
 GUI_HTTP_PORT = 37497
 _AUDIO_THREAD_HOOKS = {"process", "handle_ttl_event", "handle_spike"}

@@ -6,9 +6,7 @@ import itertools
 import sys
 from pathlib import Path
 
-from phaseloop.embedding import package_folders
 from phaseloop.errors import UserError
-from phaseloop.folders import bundled, preset_path
 from phaseloop.node.setup import ROLES
 from phaseloop.recordings import Recording
 from phaseloop.recordings.open_ephys_binary import STRUCTURE, BinaryRecording
@@ -18,6 +16,8 @@ from phaseloop.settings import Settings, changed, load_settings
 from phaseloop.settings.describe import template
 from phaseloop.settings.files import FILE_NAME
 from phaseloop.simulation.brain import SimulatedBrain
+from phaseloop.system.embedding import package_folders
+from phaseloop.system.folders import bundled, preset_path
 
 _SIMULATED_S = 120
 _MAX_CONVERTED_VALUES = 1e9

@@ -7,11 +7,11 @@ from pathlib import Path
 from xml.etree import ElementTree as Xml
 
 from phaseloop.errors import UserError
-from phaseloop.folders import RigFolder
 from phaseloop.rig import chain_checks, checks
 from phaseloop.rig.checks import Finding
 from phaseloop.rig.signal_chain import FILE_NAME, PYTHON_PROCESSOR
 from phaseloop.settings import Settings, load_settings, settings_path
+from phaseloop.system.folders import RigFolder
 
 
 def examine(folder: Path | None, chain: Path | None = None) -> Iterator[Finding]:

@@ -15,7 +15,7 @@ from phaseloop.errors import UserError
 from phaseloop.settings.schema import DECLARATIONS, Settings
 from phaseloop.settings.upgrades import upgraded
 from phaseloop.settings.validation import SettingsError, check, merge
-from phaseloop.text import decode
+from phaseloop.system.text import decode
 
 FILE_NAME = "phaseloop.toml"
 ENVIRONMENT_VARIABLE = "PHASELOOP_CONFIG"

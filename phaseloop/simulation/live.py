@@ -8,14 +8,14 @@ import time
 from pathlib import Path
 from typing import Any
 
-from phaseloop import processes
 from phaseloop.errors import UserError
-from phaseloop.folders import RigFolder
 from phaseloop.node.plugin import Plugin
 from phaseloop.settings import Settings, load_settings
 from phaseloop.settings.describe import template
 from phaseloop.simulation.brain import DEMO_RESPONSE_UV, SimulatedBrain
 from phaseloop.simulation.rig import BLOCK_S, CHANNELS, Wires
+from phaseloop.system import processes
+from phaseloop.system.folders import RigFolder
 
 _BLOCK_S = 1024 / 44_100
 _LATENCY_S = 0.005

@@ -10,15 +10,15 @@ from typing import Any
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
-from phaseloop import processes
-from phaseloop.folders import preset_path
 from phaseloop.neurofeedback.screen import Screen
 from phaseloop.neurofeedback.store import SCALES, Session
+from phaseloop.neurofeedback.windows.display import Display
 from phaseloop.settings import load_settings
 from phaseloop.simulation.live import LiveRig, write_demo_rig
 from phaseloop.simulation.participant import FORCE_CHANNEL, PHOTODIODE_CHANNEL, SimulatedParticipant
+from phaseloop.system import processes
+from phaseloop.system.folders import preset_path
 from phaseloop.windows.application import participant_display, run_application
-from phaseloop.windows.display import Display
 
 _READING_MS = 3000
 _SHORT = {

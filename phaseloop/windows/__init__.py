@@ -1,1 +1,1 @@
-"""Qt windows. Each runs in a process of its own, as a client of the bridge."""
+"""The editor, and the process that opens it as a client of the bridge."""

@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from phaseloop.processes import read_brief
+from phaseloop.system.processes import read_brief
 
 if __name__ == "__main__":
     brief = read_brief()  # before the slow imports, because the parent waits for this
-    from phaseloop.folders import RigFolder
+    from phaseloop.system.folders import RigFolder
     from phaseloop.windows.application import run_editor
 
     run_editor(RigFolder(Path(brief["config"])), brief.get("gui"))

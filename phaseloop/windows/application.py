@@ -15,13 +15,13 @@ from PySide6.QtWidgets import QApplication
 from phaseloop.bridge.endpoints import live_endpoints
 from phaseloop.client import Client
 from phaseloop.errors import UserError
-from phaseloop.folders import RigFolder
 from phaseloop.neurofeedback.lsl import LslOutlets
 from phaseloop.neurofeedback.preparation import prepare
+from phaseloop.neurofeedback.windows.display import Display
 from phaseloop.node.setup import ROLES, Setup
-from phaseloop.processes import Watch, has_display, lower_priority, sharpen_timer
 from phaseloop.settings import load_settings
-from phaseloop.windows.display import Display
+from phaseloop.system.folders import RigFolder
+from phaseloop.system.processes import Watch, has_display, lower_priority, sharpen_timer
 from phaseloop.windows.editor import Editor
 
 

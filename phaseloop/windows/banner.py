@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout
 
 from phaseloop.bridge.messages import Message
-from phaseloop.windows import theme
+from phaseloop.system import theme
 
 _CALM = ("disarmed", "stopped", "detecting")
 _WORKING = (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pyqtgraph as pg
 from PySide6.QtWidgets import QFrame, QVBoxLayout, QWidget
 
-from phaseloop.windows import theme
+from phaseloop.system import theme
 
 
 def new_plot(left: str, bottom: str = "") -> pg.PlotWidget:

@@ -14,10 +14,10 @@ from phaseloop.bridge.endpoints import Endpoint, live_endpoints
 from phaseloop.bridge.messages import STARTS_PULSES, Message
 from phaseloop.client import Client, Subscription
 from phaseloop.errors import UserError
-from phaseloop.folders import RigFolder
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.settings import Settings, changed, load_settings
 from phaseloop.settings.saving import save_changes
+from phaseloop.system.folders import RigFolder
 
 _POLL_MS = 20
 _SCAN_S = 0.5

@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from phaseloop.windows import theme
+from phaseloop.system import theme
 
 _STEP_DEG = 5
 _LANDMARKS = {0: "peak", 90: "falling", 180: "trough", 270: "rising"}

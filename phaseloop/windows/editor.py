@@ -19,15 +19,15 @@ from PySide6.QtWidgets import (
 
 from phaseloop.bridge.messages import Message
 from phaseloop.client import Event
-from phaseloop.folders import RigFolder
-from phaseloop.protocols.latency import GO_AHEAD
-from phaseloop.windows import theme
+from phaseloop.helper.protocols.latency import GO_AHEAD
+from phaseloop.neurofeedback.windows.operator_panel import TaskPanel
+from phaseloop.system import theme
+from phaseloop.system.folders import RigFolder
 from phaseloop.windows.banner import Banner
 from phaseloop.windows.connection import Connection
 from phaseloop.windows.dial import PhaseDial
 from phaseloop.windows.pages import SettingsPages
 from phaseloop.windows.plots import LivePlots
-from phaseloop.windows.task_panel import TaskPanel
 
 _SIDE_WIDTH = 420
 _TRACES_MS, _SUMMARIES_MS = 66, 500

@@ -17,10 +17,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from phaseloop.outputs.devices import serial_ports
+from phaseloop.helper.outputs.devices import serial_ports
 from phaseloop.settings.describe import EFFECTS
 from phaseloop.settings.fields import Declaration
-from phaseloop.windows.theme import label
+from phaseloop.system.theme import label
 
 _TAGS = {
     "disarm": "disarms",

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QScrollArea, QTabWidget, QToolButton, QVBoxLayout,
 
 from phaseloop.node.setup import ROLES
 from phaseloop.settings import DECLARATIONS, Settings
-from phaseloop.windows import theme
+from phaseloop.system import theme
 from phaseloop.windows.fields import Field
 
 _PAGES = {

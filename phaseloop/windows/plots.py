@@ -14,7 +14,7 @@ from oscilltrack.kernels.compiled import Array
 from phaseloop.bridge.messages import Message
 from phaseloop.node.setup import LONG_BLOCK_MS
 from phaseloop.settings import Settings
-from phaseloop.windows import theme
+from phaseloop.system import theme
 from phaseloop.windows.cards import new_card, new_plot
 from phaseloop.windows.history import History
 from phaseloop.windows.polar import PolarHistogram

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QWidget
 
 from oscilltrack import score_phases
 from oscilltrack.kernels.compiled import Array
-from phaseloop.windows import theme
+from phaseloop.system import theme
 
 _BIN_DEG = 15
 

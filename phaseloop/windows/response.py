@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from phaseloop.bridge.messages import Message
-from phaseloop.windows import theme
+from phaseloop.system import theme
 from phaseloop.windows.cards import new_card, new_plot
 
 _CAPTIONS = {

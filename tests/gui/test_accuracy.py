@@ -1,6 +1,6 @@
 import numpy as np
 
-from phaseloop.analysis.aligned import AlignedRecording, Choices
+from phaseloop.analysis.alignment.aligned import AlignedRecording, Choices
 from phaseloop.recordings import open_recording
 from phaseloop.replay import replay
 from phaseloop.settings import load_settings

@@ -4,12 +4,12 @@ import shutil
 import numpy as np
 import pytest
 
-from phaseloop.analysis.aligned import AlignedRecording, Choices
+from phaseloop.analysis.alignment.aligned import AlignedRecording, Choices
 from phaseloop.client import Client
-from phaseloop.folders import RigFolder
-from phaseloop.processes import Watch
 from phaseloop.recordings import ArrayRecording, open_recording
 from phaseloop.rig.playback import write_playback
+from phaseloop.system.folders import RigFolder
+from phaseloop.system.processes import Watch
 from phaseloop.windows.application import participant_display
 from tests.support.gui import FILE_READER, PYTHON_PROCESSOR, longest_high_s
 from tests.support.hosts import journal_entries, wait_until

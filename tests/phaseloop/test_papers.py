@@ -5,15 +5,15 @@ import pytest
 
 from burstdetect import intervals, score_events
 from phaseloop.errors import UserError
-from phaseloop.folders import preset_path
+from phaseloop.helper.protocols.latency import pace_advice
 from phaseloop.neurofeedback.plan import experiment_plan
 from phaseloop.neurofeedback.sham import ShamFeed, check_lengths
-from phaseloop.protocols.latency import pace_advice
 from phaseloop.recordings import ArrayRecording
 from phaseloop.replay import replay
 from phaseloop.settings import load_settings
 from phaseloop.settings.saving import save_changes
 from phaseloop.simulation.rig import Timing, simulated_rig
+from phaseloop.system.folders import preset_path
 from tests.support.desk import Rig
 from tests.support.signals import offline, rhythm
 from tests.support.stimulators import real_case

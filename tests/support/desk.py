@@ -6,16 +6,16 @@ import json
 import numpy as np
 
 from oscilltrack.kernels.compiled import aligned_zeros
-from phaseloop.bridge.commands import Commands
-from phaseloop.helper.pulser_keeper import PulserKeeper
-from phaseloop.helper.status import StatusBoard
+from phaseloop.helper.outputs.devices import Train
+from phaseloop.helper.outputs.launcher import PulserLauncher
+from phaseloop.helper.outputs.pulser import Pulser
+from phaseloop.helper.server.commands import Commands
+from phaseloop.helper.server.status import StatusBoard
 from phaseloop.helper.supervisor import Supervisor
 from phaseloop.node import layout
 from phaseloop.node.kernels.control import note_ttl
 from phaseloop.node.kernels.step import step
 from phaseloop.node.realtime import EDGES, Node
-from phaseloop.outputs.devices import Train
-from phaseloop.outputs.pulser import Pulser
 from tests.support.engines import make_setup
 
 BLOCK, TRIGGER_LINE = 20, 3
@@ -51,7 +51,7 @@ class Rig:
         if previous:
             self.node.succeed(previous)
         self.supervisor.listeners.append(self.entries.append)
-        self.keeper = PulserKeeper(self.supervisor, None, None, None)
+        self.keeper = PulserLauncher(self.supervisor, None, None, None)
         self.board = StatusBoard(self.supervisor, self.keeper)
         self.commands = Commands(self.supervisor, self.board, "")
         timed = self.setup.settings.output.mode == "timed"

@@ -8,10 +8,10 @@ import types
 import numpy as np
 import tomlkit
 
-from phaseloop.folders import bundled
 from phaseloop.journal import read_journal
 from phaseloop.node.kernels.records import PARAMETERS
 from phaseloop.settings.validation import merge
+from phaseloop.system.folders import bundled
 from tests.support.engines import QUICK
 from tests.support.signals import cut
 

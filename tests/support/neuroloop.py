@@ -8,9 +8,9 @@ from scipy import signal
 
 from burstdetect import full_width, synthetic_bursts
 from phaseloop.engine import Engine
-from phaseloop.folders import preset_path
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.settings import load_settings
+from phaseloop.system.folders import preset_path
 from tests.support.signals import landed_deg, miss_deg
 
 RATE, BASELINE_S = 1000, 30

@@ -9,8 +9,8 @@ from scipy import signal, stats
 
 import oscilltrack
 from oscilltrack.dependent import extreme_phases_p, locking_test
-from phaseloop.analysis import feedback_statistics
-from phaseloop.analysis.cohort import extremes_compared
+from phaseloop.analysis.neurofeedback import statistics
+from phaseloop.analysis.stimulation.cohort import extremes_compared
 
 TARGETS, EPOCHS, SUBJECTS = np.arange(8) * 45.0, 8, 13
 
@@ -70,9 +70,7 @@ def locking(random, effect):
 
 def trials(random, gain, runs, participant="A"):
     """Heights scatter by 15. The blocks of ten come in random order."""
-    order = np.concatenate(
-        [random.permutation(feedback_statistics.CONDITIONS) for _ in range(runs)]
-    )
+    order = np.concatenate([random.permutation(statistics.CONDITIONS) for _ in range(runs)])
     conditions, noise = np.repeat(order, 10), wandering(random, 20 * runs, 0.3)
     scores = 50 + 15 * noise + gain * (conditions == "training")
     about = {"participant": participant, "run": np.arange(20 * runs) // 20}
@@ -81,7 +79,7 @@ def trials(random, gain, runs, participant="A"):
 
 def participant(runs, gain):
     def case(random, effect):
-        return feedback_statistics.condition_effects(trials(random, gain * effect, runs))["p"][0]
+        return statistics.condition_effects(trials(random, gain * effect, runs))["p"][0]
 
     return case
 
@@ -95,7 +93,7 @@ def study(random, gains):
 
 
 def interaction(random, effect):
-    anova = feedback_statistics.mixed_anova(study(random, [5 + 20 * effect, 5] * 10))
+    anova = statistics.mixed_anova(study(random, [5 + 20 * effect, 5] * 10))
     return anova.set_index("effect")["p"]["interaction"]
 
 
@@ -115,9 +113,9 @@ CASES = {
     "Training, one participant, five runs": ("20 points", participant(5, 20)),
     "Training, ten participants": (
         "15 points",
-        lambda random, effect: feedback_statistics.condition_effects(
-            study(random, [15 * effect] * 10)
-        )["p"][0],
+        lambda random, effect: statistics.condition_effects(study(random, [15 * effect] * 10))["p"][
+            0
+        ],
     ),
     "Real against sham, ten of each": ("20 points", interaction),
 }

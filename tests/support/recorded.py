@@ -5,11 +5,11 @@ import json
 import numpy as np
 
 from phaseloop.engine import Engine
-from phaseloop.folders import RigFolder
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.settings import load_settings
 from phaseloop.simulation.brain import SimulatedBrain
 from phaseloop.simulation.rig import CHANNELS, SimulatedRig, Timing
+from phaseloop.system.folders import RigFolder
 from tests.support.engines import QUICK
 
 

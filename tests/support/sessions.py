@@ -6,9 +6,9 @@ import numba
 import numpy as np
 from scipy import signal
 
-from phaseloop.analysis.aligned import AlignedRecording, Choices
-from phaseloop.analysis.stimulation import StimulatedRecording
-from phaseloop.analysis.subject import Subject
+from phaseloop.analysis.alignment.aligned import AlignedRecording, Choices
+from phaseloop.analysis.stimulation.measures import StimulatedRecording
+from phaseloop.analysis.stimulation.subject import Subject
 from phaseloop.recordings import open_recording
 from tests.support.recorded import write_binary
 

@@ -2,11 +2,10 @@
 
 import json
 
-from phaseloop.bridge.commands import Commands
-from phaseloop.bridge.streams import Streams
-from phaseloop.folders import preset_path
-from phaseloop.helper.pulser_keeper import PulserKeeper
-from phaseloop.helper.status import StatusBoard
+from phaseloop.helper.outputs.launcher import PulserLauncher
+from phaseloop.helper.server.commands import Commands
+from phaseloop.helper.server.status import StatusBoard
+from phaseloop.helper.server.streams import Streams
 from phaseloop.journal import to_json
 from phaseloop.neurofeedback.experiment import EVENTS, Experiment
 from phaseloop.neurofeedback.preparation import prepare
@@ -14,6 +13,7 @@ from phaseloop.neurofeedback.store import SCALES
 from phaseloop.settings import load_settings
 from phaseloop.simulation.participant import SimulatedParticipant
 from phaseloop.simulation.rig import Timing, simulated_rig
+from phaseloop.system.folders import preset_path
 from tests.support.recorded import RecordedRig
 
 SHORT = {
@@ -51,7 +51,7 @@ class Sitting:
             (self.engine.samples, *e) for e in edges
         )
         supervisor = self.engine.supervisor
-        self.board = StatusBoard(supervisor, PulserKeeper(supervisor, None, None, None))
+        self.board = StatusBoard(supervisor, PulserLauncher(supervisor, None, None, None))
         self.commands = Commands(supervisor, self.board, "")
         Streams(supervisor, self._events.append)
         self.prepared = prepare(self.engine.setup, root, participant, **{"seed": 1, **options})

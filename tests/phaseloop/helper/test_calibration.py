@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from phaseloop.folders import RigFolder
-from phaseloop.outcome import Outcome
+from phaseloop.analysis.runs.scoring import ScoredRun
 from phaseloop.settings import SettingsError
+from phaseloop.system.folders import RigFolder
 from tests.support.engines import make_engine, play, reasons, rises
 from tests.support.signals import rhythm, tone
 
@@ -73,7 +73,7 @@ def test_the_expected_error_comes_true(estimator):
     }
     engine = make_engine(changes)
     play(engine, rhythm(150))
-    summary = Outcome(engine).summary
+    summary = ScoredRun(engine).summary
     assert summary["calibration"]["expected_error_deg"] == pytest.approx(
         summary["error_deg"], abs=4
     )

@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 from phaseloop.errors import UserError
-from phaseloop.folders import RigFolder
 from phaseloop.journal import read_journal, to_json
+from phaseloop.system.folders import RigFolder
 from tests.support.engines import make_engine, play, reasons, rises
 from tests.support.signals import tone
 

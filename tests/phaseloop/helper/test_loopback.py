@@ -16,7 +16,7 @@ def looped(changes, latency_ms):
 def test_the_latency_is_measured_stored_and_explained(mode):
     rig = looped({"output.mode": mode}, 17.5)
     rig.run(3)
-    rig.engine.supervisor.conductor.start_test()
+    rig.engine.supervisor.scheduler.start_test()
     rig.run(20)
     (result,) = rig.engine.of_type("latency")
     assert result["latency_ms"] == pytest.approx(17.5, abs=0.5)
@@ -32,7 +32,7 @@ def test_the_latency_is_measured_stored_and_explained(mode):
 def test_the_outlook_comes_true():
     rig = looped({"calibration.seconds": 30}, 9)
     rig.run(31)
-    rig.engine.supervisor.conductor.start_test()
+    rig.engine.supervisor.scheduler.start_test()
     rig.run(14)
     rig.engine.supervisor.arm()
     rig.run(100)
@@ -44,7 +44,7 @@ def test_the_outlook_comes_true():
 def test_a_digital_loopback_without_a_subject(first_number, ok):
     engine = make_engine({"loopback.line": 8, "stimulation.arm_on_start": False})
     play(engine, tone(0.1) * 0)
-    engine.supervisor.conductor.start_test()
+    engine.supervisor.scheduler.start_test()
     for _ in range(700):
         for sample in rises(play(engine, tone(0.02) * 0)[0]):
             engine.ttl(first_number + sample + 12, 8, True)
@@ -56,7 +56,7 @@ def test_a_digital_loopback_without_a_subject(first_number, ok):
 def test_no_echo_stores_nothing():
     rig = looped({"loopback.channel": 3}, 5)
     rig.run(1)
-    rig.engine.supervisor.conductor.start_test()
+    rig.engine.supervisor.scheduler.start_test()
     rig.run(14)
     assert "0 of 30" in rig.engine.of_type("latency")[0]["message"]
     assert not rig.engine.supervisor.unsaved
@@ -66,7 +66,7 @@ def test_an_armed_rig_refuses_the_test():
     rig = looped({"stimulation.arm_on_start": True}, 5)
     rig.run(1)
     with pytest.raises(UserError, match="Disarm first"):
-        rig.engine.supervisor.conductor.start_test()
+        rig.engine.supervisor.scheduler.start_test()
 
 
 @pytest.mark.parametrize(

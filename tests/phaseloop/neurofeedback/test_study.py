@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from phaseloop.errors import UserError
-from phaseloop.folders import preset_path
 from phaseloop.neurofeedback.plan import Step
 from phaseloop.neurofeedback.sham import ShamFeed
 from phaseloop.neurofeedback.study import Study, allocate
 from phaseloop.settings import load_settings
+from phaseloop.system.folders import preset_path
 from tests.support.sittings import SHORT, Sitting
 
 

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phaseloop.folders import preset_path
 from phaseloop.neurofeedback.ball import Ball, drop_per_update
 from phaseloop.neurofeedback.plan import experiment_plan
 from phaseloop.neurofeedback.screen import screen_of
 from phaseloop.neurofeedback.task import Ended, Entered, Task
 from phaseloop.settings import load_settings
+from phaseloop.system.folders import preset_path
 
 TICK_S = 0.05
 

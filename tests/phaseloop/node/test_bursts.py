@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from burstdetect import envelope_lag_s, f1_score
-from phaseloop.folders import RigFolder
 from phaseloop.node.kernels.codes import Command
 from phaseloop.settings import SettingsError
+from phaseloop.system.folders import RigFolder
 from tests.support.engines import landings, make_engine, make_setup, play, reasons, rises
 from tests.support.signals import miss_deg, offline, rhythm, tone
 

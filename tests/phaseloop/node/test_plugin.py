@@ -6,9 +6,9 @@ import time
 import numpy as np
 import pytest
 
-from phaseloop.folders import bundled
-from phaseloop.processes import Watch
 from phaseloop.settings import SettingsError
+from phaseloop.system.folders import bundled
+from phaseloop.system.processes import Watch
 from tests.support.engines import rises
 from tests.support.hosts import journal_entries, wait_until, write_settings
 from tests.support.signals import tone

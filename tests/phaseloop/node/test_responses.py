@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy
 
-from phaseloop.bridge.streams import Streams
+from phaseloop.analysis.runs.scoring import ScoredRun
 from phaseloop.client import Event
-from phaseloop.outcome import Outcome
+from phaseloop.helper.server.streams import Streams
 from phaseloop.windows.history import History
 from tests.support.signals import landed_deg, miss_deg, offline, rhythm
 from tests.support.stimulators import BOARD, PlayedBrain, closed_loop, evoked, real_case, tail
@@ -104,14 +104,14 @@ def test_a_rhythm_that_has_truly_grown_is_no_echo():
 def test_a_run_is_scored_without_the_response():
     x = rhythm(45)
     rig = run(x, tail(5, 10, RATE))
-    scored_deg = Outcome(rig.engine, rig.landings_s).summary["error_deg"]
+    scored_deg = ScoredRun(rig.engine, rig.landings_s).summary["error_deg"]
     assert scored_deg == pytest.approx(truth(rig, x, 0)[0], abs=3)
 
 
 @pytest.mark.parametrize(("true_ms", "trim_ms"), [(9, 4), (1, -4), (22, 0)])
 def test_the_loopback_corrects_the_latency_within_bounds(true_ms, trim_ms):
     rig = run(rhythm(24), (), SHORT | {"loopback.channel": 4}, latency_ms=true_ms)
-    assert 1000 * rig.engine.supervisor.conductor.loopback.trim_s == pytest.approx(trim_ms, abs=0.3)
+    assert 1000 * rig.engine.supervisor.scheduler.loopback.trim_s == pytest.approx(trim_ms, abs=0.3)
     assert ("cannot" in rig.engine.of_type("warning")[-1]["message"]) == (trim_ms == 0)
 
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oscilltrack import score_phases
+from phaseloop.analysis.runs.scoring import ScoredRun
 from phaseloop.node.kernels.codes import Command
-from phaseloop.outcome import Outcome
 from phaseloop.settings import load_settings
 from phaseloop.simulation.rig import Timing, simulated_rig
 from tests.support.engines import QUICK, landings, make_engine, play, reasons, rises
@@ -169,7 +169,7 @@ def test_the_host_clock_beats_the_sample_clock_on_ragged_blocks():
         changes |= {"output.clock": clock, "output.jitter_ms": 11 if clock == "samples" else 2}
         rig = simulated_rig(load_settings(None, changes), timing=Timing(drift_ppm=300))
         rig.run(60)
-        phases = Outcome(rig.engine, rig.landings_s).landed_deg
+        phases = ScoredRun(rig.engine, rig.landings_s).landed_deg
         scores[clock] = score_phases(phases[np.isfinite(phases)], 0)
     assert scores["host"].error_deg < scores["samples"].error_deg - 8
     assert abs(scores["host"].bias_deg) < 6

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from phaseloop.folders import bundled
 from phaseloop.node.setup import ROLES
+from phaseloop.system.folders import bundled
 from tests.support.hosts import write_settings
 from tests.support.signals import rhythm
 

@@ -1,8 +1,8 @@
 import pytest
 
-from phaseloop.folders import bundled, preset_names, preset_path
 from phaseloop.settings import Settings, SettingsError, load_settings, parse_changes
 from phaseloop.settings.describe import reference_tables, template
+from phaseloop.system.folders import bundled, preset_names, preset_path
 from tests.support.engines import make_setup
 
 

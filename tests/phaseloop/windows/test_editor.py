@@ -5,8 +5,8 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QApplication, QLabel, QMessageBox
 
-from phaseloop.folders import RigFolder
 from phaseloop.settings import DECLARATIONS, load_settings
+from phaseloop.system.folders import RigFolder
 from phaseloop.windows.editor import Editor
 from tests.support.hosts import journal_entries, wait_until, write_settings
 from tests.support.signals import miss_deg

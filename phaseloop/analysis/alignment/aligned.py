@@ -1,0 +1,148 @@
+"""A recording together with its events, from its journal or from a TTL line alone."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from phaseloop.analysis.alignment import journals
+from phaseloop.analysis.alignment.events import event_table, line_rows
+from phaseloop.analysis.alignment.evidence import followed_pair
+from phaseloop.analysis.alignment.matching import Alignment, align
+from phaseloop.analysis.alignment.pulses import Row
+from phaseloop.errors import UserError
+from phaseloop.recordings import Pair, Recording
+from phaseloop.settings import Settings
+
+_WITHOUT_JOURNAL = (
+    "These pulses are timed by their TTL line alone. If a plugin raised it, the GUI stamped each "
+    "at the start of its block, and it landed a block and the output's latency later: give that "
+    "sum with --latency-ms. A line that is wired back from the stimulator needs none."
+)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has said. With a `line`, no journal is looked for.
+
+    `settings` stand in for a journal's; `center_hz` and `half_width_hz` overrule both.
+    """
+
+    journal: Path | None = None
+    channel: str | None = None
+    line: int | None = None
+    epoch_line: int | None = None
+    latency_ms: float = 0.0
+    target_deg: float | None = None
+    center_hz: float | None = None
+    half_width_hz: float | None = None
+    settings: Settings | None = None
+
+
+def _listed_lines(recording: Recording) -> str:
+    counts = Counter(edge.line for edge in recording.edges() if edge.state)
+    return ", ".join(f"{line} ({counts[line]} pulses)" for line in sorted(counts)) or "none"
+
+
+def _ttl_rows(recording: Recording, choices: Choices, line: int) -> list[Row]:
+    for wanted in filter(None, (line, choices.epoch_line)):
+        if not recording.rises(wanted).size:
+            lines = _listed_lines(recording)
+            raise UserError(f"TTL line {wanted} never rises here. Lines that do: {lines}.")
+    delay = choices.latency_ms * recording.rate_hz / 1000
+    about = {"trial_type": "pulse", "source": "ttl", "line": line, "target_deg": choices.target_deg}
+    rows: list[Row] = [
+        {"sample": stamp + delay, "stamp_sample": stamp, **about}
+        for stamp in dict.fromkeys(recording.rises(line).tolist())
+        if stamp + delay < recording.samples
+    ]
+    rest_from = 0.0
+    for epoch in line_rows(recording, choices.epoch_line, "on_epoch") if choices.epoch_line else ():
+        rest_s = (epoch["sample"] - rest_from) / recording.rate_hz
+        rest = {"trial_type": "off_epoch", "sample": rest_from, "duration": rest_s}
+        rows += [epoch | rest, epoch | {"condition": "closed loop"}]
+        rest_from = epoch["sample"] + epoch["duration"] * recording.rate_hz
+    return rows
+
+
+class AlignedRecording:
+    """`places` are more folders in which to look for the journal.
+
+    When many recordings are tried, it is `lenient`: one may fit none of the named journals.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        choices: Choices,
+        name: str,
+        places: Sequence[Path] = (),
+        lenient: bool = False,
+    ) -> None:
+        self.recording, self.choices, self.name = recording, choices, name
+        self.notes = recording.notes
+        self._pair = recording.find_pair(choices.channel) if choices.channel else None
+        self.alignment = None if choices.line else self._align(places, lenient)
+        more = _ttl_rows(recording, choices, choices.line) if choices.line else None
+        self.events = event_table(recording, self.alignment, more)
+        self.notes += self.alignment.notes if self.alignment else []
+        if choices.line and not choices.latency_ms:
+            self.notes.append(_WITHOUT_JOURNAL)
+
+    def _align(self, places: Sequence[Path], lenient: bool) -> Alignment | None:
+        recording, named = self.recording, self.choices.journal
+        if named and not named.exists():
+            raise UserError(f"There is no {named}. Check --journal.")
+        searched = [named] if named else [*journals.usual_places(recording), *places]
+        found = journals.find_journals(searched, recording.rate_hz)
+        alignment = align(recording, found, self._pair, bool(named and named.is_file()))
+        if named and not (alignment or lenient):
+            raise UserError(
+                f"{named} does not fit {self.name}: its rate, or its signal and pulses, differ. "
+                "Choose another journal, or another --stream or --channel."
+            )
+        if not alignment:
+            lack = f"None of {len(found)} journals fits" if found else "No journal was found for"
+            self.notes.append(
+                f"{lack} this recording. Name the rig's folder or a journal with --journal, or "
+                f"score a TTL line with --line. Lines here: {_listed_lines(recording)}."
+            )
+        return alignment
+
+    @property
+    def provenance(self) -> str:
+        """Where the events' times come from, in a sentence."""
+        if not self.alignment:
+            return f"{self.name} has no journal, so events keep their recorded times."
+        timeline = self.alignment.timeline
+        start_s = self.alignment.journal_span[0] / timeline.rate_hz
+        words = f"{self.name} begins {start_s:.5f} s into the journal {timeline.path.name}"
+        lost = not self.recording.edges() and len(self.of_type("pulse", "trigger", "burst"))
+        recovered = " Its TTL files are empty; all events are recovered from the journal."
+        return f"{words}, as shown by {self.alignment.basis}.{recovered if lost else ''}"
+
+    def of_type(self, *kinds: str) -> pd.DataFrame:
+        return self.events[self.events["trial_type"].isin(kinds)]
+
+    def settings_at(self, journal_sample: float) -> Settings:
+        if self.alignment:
+            return self.alignment.timeline.settings_at(journal_sample)
+        return self.choices.settings or Settings()
+
+    def pair_at(self, journal_sample: float) -> Pair:
+        """The channel that was followed, by its numbers in the recording."""
+        pair, followed = self._pair, self.settings_at(journal_sample).input
+        if self.alignment:
+            pair = pair or followed_pair(self.recording, self.alignment.timeline, journal_sample)
+        elif max(followed.channel, followed.reference_channel) <= len(self.recording.channel_names):
+            pair = pair or (followed.channel, followed.reference_channel)
+        if not pair:
+            raise UserError(
+                f"Channel {followed.channel}, which the plugin followed, is not in {self.name} "
+                "under that number. Name it with --channel."
+            )
+        return pair

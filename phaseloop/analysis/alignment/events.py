@@ -1,0 +1,147 @@
+"""A recording's events in one table, and as a BIDS events.tsv."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from phaseloop.analysis.alignment.matching import Alignment
+from phaseloop.analysis.alignment.pulses import Row, pulse_rows
+from phaseloop.analysis.alignment.timeline import is_number
+from phaseloop.journal import Entry
+from phaseloop.recordings import Recording
+from phaseloop.system.tables import as_text, write_table
+
+COLUMNS = {
+    "onset": "Seconds from the recording's first sample, not counting gaps.",
+    "duration": "Seconds.",
+    "trial_type": "What happened.",
+    "sample": "The nearest sample, counted from 0 in the file.",
+    "value": "A number for each trial_type in this file.",
+    "source": "What gave the time: loopback, journal, or the recording's own ttl or marker.",
+    "line": "The TTL line, from 1.",
+    "stamp_sample": "Where the GUI records this event's TTL: at the start of its block.",
+    "target_deg": "The target phase. 0 is the peak.",
+}
+_FOR_ANALYSIS = ("expected_sample", "journal_sample", "condition", "ahead_s", "forecast_deg")
+_PROTOCOLS = {"playback": "playback", "random_phase": "random phase"}
+
+
+def _span(alignment: Alignment, start: float, stop: float, **fields: object) -> Iterator[Row]:
+    """The part of a stretch of the journal that was recorded, if any."""
+    first, last = alignment.journal_span
+    ends = alignment.to_recording([max(start, first), min(stop, last - 1)])
+    if ends[0] <= ends[1]:
+        duration_s = (ends[1] - ends[0]) / alignment.timeline.rate_hz
+        yield {"sample": ends[0], "duration": duration_s, "source": "journal", **fields}
+
+
+def _epochs(alignment: Alignment) -> Iterator[Row]:
+    """An epoch is journalled as it begins, so disarming may have cut it short."""
+    timeline, rate_hz = alignment.timeline, alignment.timeline.rate_hz
+    disarmed = [own["sample"] for own in timeline.of_type("armed") if not own.get("armed")]
+    for epoch in timeline.of_type("epoch", "start_s", "stop_s"):
+        start, protocol = epoch["start_s"] * rate_hz, timeline.settings_at(epoch["sample"]).protocol
+        stop = min([epoch["stop_s"] * rate_hz, *(sample for sample in disarmed if sample > start)])
+        stimulating = bool(epoch.get("stimulating"))
+        yield from _span(alignment, start - protocol.off_s * rate_hz, start, trial_type="off_epoch")
+        yield from _span(
+            alignment,
+            start,
+            stop,
+            trial_type="on_epoch" if stimulating else "triggers_epoch",
+            target_deg=epoch["target_deg"] if is_number(epoch.get("target_deg")) else np.nan,
+            condition=_PROTOCOLS.get(protocol.kind, "closed loop")
+            if stimulating
+            else "triggers only",
+        )
+
+
+def _moment(alignment: Alignment, entry: Entry, name: str) -> Iterator[Row]:
+    sample, stamp = entry["sample"], math.nan
+    if is_number(entry.get("shown_s")):
+        sample = entry["shown_s"] * alignment.timeline.rate_hz
+        stamp = float(alignment.to_recording(entry["sample"]))
+    if np.isfinite(placed := float(alignment.to_recording(sample))):
+        yield {"trial_type": name, "sample": placed, "source": "journal", "stamp_sample": stamp}
+
+
+def _journal_rows(recording: Recording, alignment: Alignment) -> Iterator[Row]:
+    timeline = alignment.timeline
+    yield from pulse_rows(recording, alignment)
+    yield from _epochs(alignment)
+    for burst in timeline.of_type("burst", "onset"):
+        if not burst.get("void"):
+            line = timeline.settings_at(burst["sample"]).burst.line or np.nan
+            yield from _span(
+                alignment, burst["onset"], burst["sample"], trial_type="burst", line=line
+            )
+    for mark in timeline.of_type("mark"):
+        yield from _moment(alignment, mark, f"mark_{mark.get('name')}")
+    for fault in timeline.of_type("fault"):
+        yield from _moment(alignment, fault, f"fault_{fault.get('reason')}")
+    for entry in timeline.of_type("armed"):
+        yield from _moment(alignment, entry, "armed" if entry.get("armed") else "disarmed")
+    for entry in timeline.of_type("button"):
+        yield from _moment(alignment, entry, "button")
+
+
+def line_rows(recording: Recording, line: int, name: str) -> Iterator[Row]:
+    """Each time that a line was high. One that was high from the start counts from there."""
+    edges = [edge for edge in recording.edges() if edge.line == line]
+    start = 0 if edges and not edges[0].state else None
+    for sample, _, state in [*edges, (recording.samples, line, False)]:
+        if start is not None:
+            duration_s = 0.0 if state else (sample - start) / recording.rate_hz
+            about = {"trial_type": name, "source": "ttl", "line": line}
+            yield {"sample": start, "duration": duration_s, **about}
+        start = sample if state else None
+
+
+def _own_rows(recording: Recording, explained: set[int]) -> Iterator[Row]:
+    for line in sorted({edge.line for edge in recording.edges()} - explained):
+        yield from line_rows(recording, line, f"ttl_{line}")
+    for time_s, label in recording.markers():
+        if not re.fullmatch(r"TTL \d+", label):
+            yield {"trial_type": label, "sample": time_s * recording.rate_hz, "source": "marker"}
+
+
+def event_table(
+    recording: Recording, alignment: Alignment | None, more: list[Row] | None = None
+) -> pd.DataFrame:
+    """In order of time. The TTL lines whose events have a truer time are left out."""
+    rows = [*(_journal_rows(recording, alignment) if alignment else []), *(more or [])]
+    explained = {row["line"] for row in rows if "line" in row}
+    events = pd.DataFrame([*rows, *_own_rows(recording, explained)])
+    events = events.reindex(columns=[*COLUMNS, *_FOR_ANALYSIS])
+    events["onset"] = events["sample"].astype(float) / recording.rate_hz
+    events["duration"] = events["duration"].astype(float).fillna(0.0)
+    events["value"] = pd.factorize(events["trial_type"], sort=True)[0] + 1
+    return events.sort_values("onset", kind="stable", ignore_index=True)
+
+
+def write_events(path: Path, events: pd.DataFrame) -> None:
+    def cell(column: str, value: float | str | None) -> str:
+        if isinstance(value, str):
+            return as_text(" ".join(value.replace('"', "'").split())) or "n/a"
+        if value is None or not math.isfinite(value):
+            return "n/a"
+        return f"{value:.{6 if column in ('onset', 'duration') else column == 'target_deg':d}f}"
+
+    rows = (
+        [cell(column, value) for column, value in zip(COLUMNS, row, strict=True)]
+        for row in events[list(COLUMNS)].itertuples(index=False)
+    )
+    write_table(path, list(COLUMNS), rows, delimiter="\t")
+
+
+def describe_events(path: Path) -> None:
+    """The .json that BIDS wants beside the table."""
+    about = {name: {"Description": text} for name, text in COLUMNS.items()}
+    path.write_text(json.dumps(about, indent=2) + "\n")

@@ -1,0 +1,1 @@
+"""What all reports share: the page, its folder and its drawings."""

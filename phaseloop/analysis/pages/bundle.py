@@ -1,0 +1,123 @@
+"""A report's folder: the page, its figures as SVG, its tables as CSV, and a summary."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from phaseloop import __version__
+from phaseloop.analysis.alignment.events import describe_events, write_events
+from phaseloop.analysis.pages.page import Page
+from phaseloop.errors import UserError
+from phaseloop.system.tables import as_text, write_table
+
+FORMAT, FORMAT_VERSION = "phaseloop-report", 1
+_SUMMARY, _PAGE = "summary.json", "report.html"
+
+
+def earlier_files(folder: Path) -> list[str]:
+    """What an earlier report left in `folder`. A folder with anything else in it is refused."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        summary = json.loads((folder / _SUMMARY).read_bytes())
+        if summary["format"] == FORMAT:
+            return [Path(name).name for name in summary["files"]]
+    if folder.exists() and any(not own.name.startswith(".") for own in folder.iterdir()):
+        raise UserError(f"{folder} holds other files. Name a new or empty folder with --out.")
+    return []
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return as_text(value)
+    if isinstance(value, float):
+        return f"{value:.10g}" if math.isfinite(value) else ""
+    return value
+
+
+def _write_frame(table: pd.DataFrame, path: Path) -> None:
+    rows = (list(map(_cell, row)) for row in table.itertuples(index=False))
+    write_table(path, list(table.columns), rows, "utf-8-sig")
+
+
+def p_words(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
+
+
+class Bundle(Page):
+    """`verdict` holds the sentences of the first screen, `findings` their numbers."""
+
+    def __init__(self, title: str, kind: str) -> None:
+        super().__init__(title)
+        self.verdict: list[str] = []
+        self.warnings: list[str] = []
+        self.findings: dict[str, Any] = {}
+        self._kind = kind
+        self._files: dict[str, Callable[[Path], object]] = {_PAGE: self.save}
+
+    def conclude(self, sentence: str) -> None:
+        self.verdict.append(sentence)
+        self.paragraph(sentence, "lead")
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+            self.paragraph(sentence, "warning")
+
+    def attach(self, name: str, write: Callable[[Path], object]) -> None:
+        self._files[name] = write
+
+    def attach_table(self, name: str, table: pd.DataFrame) -> None:
+        self.attach(f"{name}.csv", partial(_write_frame, table))
+
+    def attach_events(self, tables: Sequence[pd.DataFrame]) -> None:
+        for number, events in enumerate(tables, 1):
+            name = f"run-{number:02}_events.tsv" if len(tables) > 1 else "events.tsv"
+            self.attach(name, partial(write_events, events=events))
+            self.attach("events.json", describe_events)
+
+    def chart(self, name: str, figure: Figure, caption: str) -> None:
+        drawing = self.figure(figure, caption)
+        self.paragraph(caption, "note")
+        self.attach(f"{name}.svg", lambda path: path.write_bytes(drawing))
+
+    def show_table(
+        self, table: pd.DataFrame, columns: Mapping[str, str], folded_under: str = ""
+    ) -> None:
+        """`columns` maps headings to formats like "{error_deg:.0f}°". Empty ones are left out."""
+        rows = [
+            {name: _filled(form, row) for name, form in columns.items()}
+            for row in table.to_dict("records")
+        ]
+        if header := [name for name in columns if any(row[name] for row in rows)]:
+            self.table(([row[name] for name in header] for row in rows), folded_under, header)
+
+    def save_all(self, folder: Path) -> Path:
+        """Replaces an earlier report, whole. Returns the page's path."""
+        earlier = earlier_files(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in set(earlier) - set(self._files):
+            (folder / name).unlink(missing_ok=True)
+        summary = {"format": FORMAT, "version": FORMAT_VERSION, "phaseloop": __version__}
+        summary |= {"kind": self._kind, "verdict": self.verdict, "warnings": self.warnings}
+        summary |= {**self.findings, "files": sorted(self._files)}
+        # First, so that a folder left half written is still known as a report's.
+        plain = json.loads(json.dumps(summary, default=float), parse_constant=lambda _: None)
+        (folder / _SUMMARY).write_text(json.dumps(plain, indent=2) + "\n")
+        for name, write in self._files.items():
+            write(folder / name)
+        return folder / _PAGE
+
+
+def _filled(form: str, row: Mapping[str, Any]) -> str:
+    try:
+        return form.format_map({name: own for name, own in row.items() if not pd.isna(own)})
+    except KeyError:
+        return ""

@@ -1,0 +1,87 @@
+"""Which report a user's paths call for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from phaseloop.analysis import inputs
+from phaseloop.analysis.alignment.aligned import AlignedRecording, Choices
+from phaseloop.analysis.neurofeedback.measures import MeasuredSession
+from phaseloop.analysis.neurofeedback.page import feedback_report
+from phaseloop.analysis.neurofeedback.sessions import FeedbackData
+from phaseloop.analysis.pages.bundle import Bundle
+from phaseloop.analysis.signals import Progress, share_of
+from phaseloop.analysis.stimulation.measures import StimulatedRecording
+from phaseloop.analysis.stimulation.page import cohort_report, subject_report
+from phaseloop.analysis.stimulation.subject import Subject
+from phaseloop.errors import UserError
+from phaseloop.neurofeedback.store import Session
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Which streams to open, and where else to look. With `pool`, all that a path holds."""
+
+    rate_hz: float | None = None
+    stream: int | None = None
+    pool: bool = False
+    study: Path | None = None
+    recordings: Sequence[Path] = ()
+
+
+def _measured(sessions: Sequence[Session]) -> list[MeasuredSession]:
+    distinct = {own.folder: own for own in sessions}.values()
+    if len({(own.participant, own.number) for own in distinct}) < len(distinct):
+        raise UserError("Two sessions share a participant and number. Report one study at a time.")
+    return [MeasuredSession(own) for own in distinct]
+
+
+def _of_recorded_task(
+    name: str,
+    found: Sequence[AlignedRecording],
+    sessions: Sequence[Session],
+    progress: Progress | None,
+) -> Bundle:
+    measured = _measured(sessions)
+    for index, aligned in enumerate(found):
+        for own in measured:
+            own.add(aligned, share_of(progress, index, len(found)))
+    notes = [note for aligned in found for note in aligned.notes]
+    bundle = feedback_report(name, FeedbackData(measured), notes)
+    bundle.attach_events([aligned.events for aligned in found])
+    bundle.heading("Sources")
+    for aligned in found:
+        bundle.paragraph(aligned.provenance, "note")
+    return bundle
+
+
+def make_report(
+    paths: Sequence[Path], choices: Choices, sources: Sources, progress: Progress | None = None
+) -> Bundle:
+    """Folders of sessions make one neurofeedback report; recordings are one subject each."""
+    names, sessions = inputs.distinct_names(paths), list(map(inputs.sessions_at, paths))
+    title = ", ".join(names) if len(names) < 4 else f"{len(names)} folders"
+    if all(sessions) and not (choices.line or sources.stream):
+        measured = _measured([own for some in sessions for own in some])
+        notes = inputs.add_recordings(measured, sources.recordings, choices, progress)
+        return feedback_report(title, FeedbackData(measured), notes)
+    groups = [
+        inputs.aligned_recordings(
+            path, name, choices, sources.rate_hz, sources.stream, sources.pool
+        )
+        for path, name in zip(paths, names, strict=True)
+    ]
+    found = [aligned for group in groups for aligned in group]
+    if tasks := [own for aligned in found for own in inputs.sessions_in(aligned, sources.study)]:
+        return _of_recorded_task(title, found, tasks, progress)
+    scored = (
+        StimulatedRecording(aligned, share_of(progress, index, len(found)))
+        for index, aligned in enumerate(found)
+    )
+    subjects = [
+        Subject(name, [next(scored) for _ in group])
+        for name, group in zip(names, groups, strict=True)
+    ]
+    return cohort_report(subjects) if len(subjects) > 1 else subject_report(subjects[0])

@@ -1,0 +1,1 @@
+"""`phaseloop replay` and `demo`: how well a run did."""

@@ -1,0 +1,160 @@
+"""A finished replay or simulation, scored after the fact."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oscilltrack import Removal, Spectrum, analytic_signal, phase_at, remove_response, score_phases
+from oscilltrack.kernels.compiled import Array
+from phaseloop import __version__
+from phaseloop.engine import Engine
+from phaseloop.helper.fitting.noise_floor import UNTARGETED, ahead_s, marks, noise_error_deg
+from phaseloop.journal import finite
+from phaseloop.node.parameters import placed_hold_ms
+
+FORMAT_VERSION = 1
+
+
+class ScoredRun:
+    """`landings_s` are the true landing times, where they differ from the expected ones."""
+
+    def __init__(self, engine: Engine, landings_s: Sequence[float] | None = None) -> None:
+        self.engine, self.setup = engine, engine.setup
+        self.frames, self.pulses = engine.frames, engine.of_type("pulse")
+        self.bursts = [burst for burst in engine.of_type("burst") if not burst["void"]]
+        expected_s = [pulse["landing_s"] for pulse in self.pulses]
+        self.landings_s = np.array(expected_s if landings_s is None else landings_s, float)
+        self._touched = landings_s is not None or bool(self.frames["response"].any())
+        self.duration_s = engine.samples / self.setup.rate_hz
+        conditioning = self.setup.conditioning
+        self.frame_rate_hz = conditioning.rate_hz
+        self.first_frame_s = (conditioning.factor - 1) / self.setup.rate_hz - conditioning.delay_s
+        calibrations = engine.of_type("calibration")
+        self.calibration = calibrations[-1] if calibrations else None
+        self.start_s = calibrations[0]["sample"] / self.setup.rate_hz if calibrations else None
+
+    @cached_property
+    def raw(self) -> Array:
+        """The followed channel at the working rate, from `first_frame_s`; NaN where it was bad."""
+        raw, unusable = (
+            self.frames["raw"],
+            (self.frames["fault"] != 0) & (self.frames["clean"] == 0),
+        )
+        return np.where(unusable, np.nan, raw)
+
+    @cached_property
+    def removal(self) -> Removal | None:
+        """None if no pulse reached the signal."""
+        if not (self._touched and self.landings_s.size):
+            return None
+        spike_s = placed_hold_ms(self.setup.settings) / 1000
+        times_s = self.landings_s - self.first_frame_s
+        return remove_response(self.raw, self.frame_rate_hz, times_s, spike_s)
+
+    @property
+    def signal(self) -> Array:
+        """`raw` without the pulses' response."""
+        return self.removal.for_phase if self.removal else self.raw
+
+    @cached_property
+    def noise_error_deg(self) -> float:
+        """What the same loop would score on noise with this spectrum's trend."""
+        signal, settings = self.signal, self.setup.settings
+        if not self.pulses or self.setup.trigger in UNTARGETED or not np.nanstd(signal):
+            return np.nan
+        top_hz = 1.5 * settings.phase.band.edges_hz[1]
+        spectrum = Spectrum.of(signal - np.nanmean(signal), self.frame_rate_hz, top_hz)
+        aheads_s = [ahead_s(own, settings, self.setup.rate_hz) for own in self.pulses]
+        misses_deg = [(own["phase_deg"] or 0) - own["target_deg"] for own in self.pulses]
+        return noise_error_deg(
+            spectrum, self.frame_rate_hz, settings, np.array(aheads_s), np.array(misses_deg)
+        )
+
+    @cached_property
+    def analytic(self) -> Array:
+        return analytic_signal(self.signal, self.frame_rate_hz, self.setup.settings.phase.band)
+
+    @cached_property
+    def landed_deg(self) -> Array:
+        """The phase at the middle of each pulse; NaN too near the end to tell."""
+        if not self.pulses:
+            return np.empty(0)
+        settings = self.setup.settings
+        middles_s = self.landings_s + settings.stimulation.pulse_width_ms / 2000
+        if self.setup.trigger.endswith("_zero"):  # the crossing that the pulse was to follow
+            middles_s = middles_s - settings.stimulation.delay_ms / 1000
+        phases = phase_at(self.analytic, self.frame_rate_hz, middles_s - self.first_frame_s)
+        return np.where(middles_s < self.duration_s - settings.phase.band.reach_s, phases, np.nan)
+
+    @cached_property
+    def burst_spans_s(self) -> Array:
+        """(bursts, 2): onset and offset."""
+        samples = [(burst["onset"], burst["sample"]) for burst in self.bursts]
+        return np.reshape(samples, (-1, 2)) / self.setup.rate_hz
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        noted = (e for e in self.engine.entries if e["type"] in ("warning", "fault"))
+        times: dict[str, list[float]] = {}
+        for entry in noted:
+            times.setdefault(entry["message"], []).append(entry["sample"] / self.setup.rate_hz)
+        warnings = [
+            f"At {at[0]:.1f} s{f' and {len(at) - 1} more times' if at[1:] else ''}: {message}"
+            for message, at in times.items()
+        ]
+        seconds = self.setup.settings.calibration.seconds
+        if not self.calibration and self.duration_s <= seconds:
+            warnings.append(
+                f"The recording lasts {self.duration_s:.1f} s; the baseline needs {seconds:g} s. "
+                "Shorten it, for example with --set calibration.seconds=5."
+            )
+        return warnings
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        known = np.isfinite(self.landed_deg)
+        targets = np.array([pulse["target_deg"] for pulse in self.pulses])
+        score = score_phases(self.landed_deg[known], targets[known])
+        active_s = self.duration_s - (self.start_s or 0)
+        return {
+            "version": FORMAT_VERSION,
+            "phaseloop": __version__,
+            "duration_s": round(self.duration_s, 6),
+            "pulses": len(self.pulses),
+            "pulses_per_s": round(len(self.pulses) / active_s, 3) if self.pulses else 0.0,
+            "error_deg": finite(score.error_deg, 2),
+            "bias_deg": finite(score.bias_deg, 2),
+            "within_45": finite(score.within_45, 3),
+            "noise_error_deg": finite(self.noise_error_deg, 2),
+            "bursts": len(self.bursts),
+            "bursts_per_s": round(len(self.bursts) / active_s, 3) if self.bursts else 0.0,
+            "burst_median_ms": finite(1000 * np.median(np.diff(self.burst_spans_s)), 1)
+            if self.bursts
+            else None,
+            "void_bursts": len(self.engine.of_type("burst")) - len(self.bursts),
+            "burst_share": round(np.diff(self.burst_spans_s).sum() / active_s, 4)
+            if self.bursts
+            else 0.0,
+            "refusals": dict(Counter(entry["reason"] for entry in self.engine.of_type("refusal"))),
+            "calibration": self.calibration,
+            "warnings": self.warnings,
+            "settings": self.setup.settings.model_dump(),
+        }
+
+    @property
+    def verdict(self) -> str:
+        summary = self.summary
+        if summary["error_deg"] is None:
+            return "No pulse could be scored."
+        if self.setup.trigger in UNTARGETED:
+            return f"{summary['pulses']} pulses, {summary['pulses_per_s']:.1f} a second."
+        return (
+            f"{summary['pulses']} pulses, {summary['pulses_per_s']:.1f} a second, landed "
+            f"{summary['error_deg']:.0f}° from the target on average; "
+            f"{summary['within_45']:.0%} were within ±45°. {marks(self.noise_error_deg)}"
+        )

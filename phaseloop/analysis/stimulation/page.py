@@ -1,0 +1,249 @@
+"""The pages of one subject, and of several."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from phaseloop.analysis import ALPHA
+from phaseloop.analysis.pages.bundle import Bundle, p_words
+from phaseloop.analysis.stimulation import cohort_plots, effects, plots, verdict
+from phaseloop.analysis.stimulation.cohort import (
+    TEST_COLUMNS,
+    against_triggers,
+    aligned_table,
+    cohort_tests,
+    condition_table,
+    extremes_table,
+)
+from phaseloop.analysis.stimulation.measures import SPECTRUM_HZ
+from phaseloop.analysis.stimulation.subject import Subject, accuracy
+from phaseloop.helper.fitting.noise_floor import marks
+
+_CONDITION = {"Condition": "{condition}", "Target": "{target_deg:.0f}°"}
+_ACCURACY = {
+    "Pulses": "{pulses}",
+    "A second": "{pulses_per_s:.1f}",
+    "Mean": "{mean_deg:.0f}°",
+    "Error": "{error_deg:.0f}°",
+    "Bias": "{bias_deg:+.0f}°",
+    "FWHM": "{fwhm_deg:.0f}°",
+    "Within ±45°": "{within_45:.0%}",
+    "Within ±90°": "{within_90:.0%}",
+}
+_POWER = {
+    "Epochs": "{epochs}",
+    "Band (dB)": "{band_db:+.1f}",
+    "95% CI": "{band_low_db:+.1f} to {band_high_db:+.1f}",
+    "p": "{band_p:.2g}",
+    "Below (dB)": "{below_db:+.1f}",
+    "Above (dB)": "{above_db:+.1f}",
+    "Band, raw (dB)": "{raw_band_db:+.1f}",
+    "Raw 95% CI": "{raw_band_low_db:+.1f} to {raw_band_high_db:+.1f}",
+}
+_STEADINESS = {"CV2": "{cv2:.2f}", "Temporal variation index (1/s)": "{tvi:.1f}"}
+_STEADINESS |= {"Bursts a second": "{bursts_per_s:.2f}", "Median burst (ms)": "{burst_ms:.0f}"}
+_PLAYBACK = {"Target": "{target_deg:.0f}°", "Closed loop (dB)": "{closed_loop_db:+.1f}"}
+_PLAYBACK |= {"Playback (dB)": "{playback_db:+.1f}", "p": "{p:.2g}"}
+_PLAYBACK |= {"Mann-Whitney": "U = {mann_whitney_u:g}, p = {mann_whitney_p:.2g}"}
+_TESTS = {"Test": "{test}", "Of": "{of}", "Subjects": "{subjects}"}
+_TESTS |= {"Statistic": "{statistic:.3g}", "p": "{p:.2g}"}
+_CHANGES = "Change in power against target phase"
+
+
+def _spectra_table(subject: Subject) -> pd.DataFrame:
+    states = pd.DataFrame({"state": ["on", "off"]})
+    table = subject.epochs[["recording", "epoch", "condition", "target_deg"]].merge(states, "cross")
+    table = table.merge(pd.DataFrame({"hz": SPECTRUM_HZ}), "cross")
+    table = table.assign(density=subject.spectra.ravel(), raw_density=subject.raw_spectra.ravel())
+    return table.dropna(subset="density")
+
+
+def _response_table(subject: Subject) -> pd.DataFrame:
+    tables = [
+        pd.DataFrame({"recording": own.name, "from_s": from_s, "lag_ms": 1000 * lags_s, "uv": uv})
+        for own in subject.recordings
+        for from_s, lags_s, uv in own.responses
+    ]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _attach_tables(bundle: Bundle, subjects: Sequence[Subject]) -> None:
+    bundle.attach_table("conditions", condition_table(subjects))
+    for name, table_of in (
+        ("pulses", lambda own: own.pulses),
+        ("catches", lambda own: own.catches),
+        ("response", _response_table),
+        ("epochs", lambda own: own.epochs),
+        ("spectra", _spectra_table),
+        ("playback", lambda own: own.playback),
+    ):
+        tables = {own.name: table for own in subjects if len(table := table_of(own))}
+        if tables:
+            bundle.attach_table(name, pd.concat(tables, names=["subject"]).reset_index("subject"))
+    recordings = [own for subject in subjects for own in subject.recordings]
+    bundle.attach_events([own.events for own in recordings])
+    bundle.heading("Sources")
+    for number, own in enumerate(recordings, 1):
+        run = f"Run {number:02}: " if len(recordings) > 1 else ""
+        words = f"{run}{own.provenance} Scored on {own.channel}, {own.band}."
+        filters = f" {own.headstage.describe(own.band.center_hz)}" if own.headstage else ""
+        bundle.paragraph(words + filters, "note")
+
+
+def _findings(subject: Subject) -> dict[str, object]:
+    fit = effects.lasting_modulation(subject) or subject.modulation()
+    raw = subject.modulation(reading="raw_")
+    return {
+        "subject": subject.name,
+        "pulses": len(subject.pulses),
+        "accuracy": accuracy(subject.delivered),
+        "noise_error_deg": subject.noise_error_deg,
+        **verdict.other_readings(subject),
+        "catch_accuracy": accuracy(subject.catches),
+        "rhythm": subject.has_rhythm,
+        "effect": effects.effect(subject)[0],
+        "modulation": fit and asdict(fit),
+        "rings_on": subject.ringing.found,
+        "raw_modulation": raw and asdict(raw),
+    }
+
+
+def _response(bundle: Bundle, subject: Subject) -> None:
+    bundle.heading("What each pulse left in the signal")
+    bridged_ms = 1000 * max(own.bridged_s for own in subject.recordings)
+    words = (
+        f"Each spike was bridged for {bridged_ms:.1f} ms. The response that follows it was fitted "
+        "and removed before phase and power were measured."
+    )
+    if others := verdict.other_readings(subject):
+        words += f" Left in, it would make the landing error read {others['raw_error_deg']:.0f}°."
+        if others["loop_error_deg"] != others["raw_error_deg"]:
+            words += f" On the signal as the loop saw it, that is {others['loop_error_deg']:.0f}°."
+    bundle.paragraph(words)
+    bundle.chart("response", plots.responses(subject), "The response, as far as it is evident.")
+
+
+def _figures(bundle: Bundle, subject: Subject) -> None:
+    conditions = subject.conditions
+    bundle.heading("Where the pulses landed")
+    caption = "Landing phase, with the target in orange: 0° is the peak, 180° the trough."
+    bundle.chart("landings", plots.landings(subject), caption)
+    bundle.show_table(conditions, _CONDITION | _ACCURACY)
+    if len(tests := pd.DataFrame(against_triggers([subject]), columns=TEST_COLUMNS)):
+        bundle.show_table(tests, _TESTS)
+        bundle.attach_table("tests", tests)
+    caption = "An excerpt: raw in grey, without the response in blue, and pulses in orange."
+    bundle.chart("excerpts", plots.excerpts(subject), caption)
+    if any(own.responses for own in subject.recordings):
+        _response(bundle, subject)
+    caption = "Pulse-triggered average: raw in grey, and ± SEM without the response in blue."
+    bundle.chart("averages", plots.averages(subject), caption)
+    bundle.heading("What they did to the rhythm")
+    if conditions.dropna(subset=["target_deg", "band_p"])["target_deg"].nunique() > 1:
+        bundle.chart(
+            "changes",
+            plots.changes(subject),
+            f"{_CHANGES}, with 95% confidence. Only the open circles are raw.",
+        )
+    bundle.chart("spectra", plots.spectra(subject), "Welch spectra of on- and off-epochs.")
+    if not subject.has_protocol:
+        note = "Without a protocol, off is the time before the first pulse, and nothing is tested."
+        bundle.paragraph(note, "note")
+    bundle.show_table(conditions, _CONDITION | _POWER)
+    if len(subject.playback):
+        bundle.show_table(subject.playback, _PLAYBACK)
+    bundle.heading("How steady the trains and the rhythm were")
+    bundle.chart("trains", plots.trains(subject), "The pulse trains, within epochs.")
+    bundle.show_table(conditions, _CONDITION | _STEADINESS)
+
+
+def subject_report(subject: Subject) -> Bundle:
+    bundle = Bundle(f"Stimulation: {subject.name}", "stimulation")
+    bundle.findings["subjects"] = [_findings(subject)]
+    bundle.conclude(" ".join([verdict.locking(subject), *verdict.catches(subject)]))
+    if len(subject.pulses):
+        for sentence in (effects.effect(subject)[1], *effects.playback(subject)):
+            bundle.conclude(sentence)
+        bundle.paragraph(verdict.timing(subject))
+    for warning in verdict.warnings(subject):
+        bundle.warn(warning)
+    if len(subject.pulses):
+        _figures(bundle, subject)
+    elif figure := plots.whole_spectrum(subject):
+        bundle.chart("spectra", figure, "The spectrum of the whole recording.")
+    _attach_tables(bundle, [subject])
+    return bundle
+
+
+def _across(tests: pd.DataFrame) -> str:
+    by_phase = tests[tests["of"] == "band_db by target phase"]
+    if not len(by_phase):
+        return "The subjects share too few target phases for a test across them."
+    p_value = by_phase["p"].iloc[0]
+    claim = "the effect depends on phase" if p_value < ALPHA else "no dependence on phase was found"
+    return f"Across subjects, {claim} (Kruskal-Wallis, {p_words(p_value)})."
+
+
+def _extremes(bundle: Bundle, subjects: Sequence[Subject], extremes: pd.DataFrame) -> None:
+    bundle.heading("Each subject's most amplifying and most suppressing target")
+    aligned = aligned_table(subjects)
+    figure = cohort_plots.changes(
+        aligned, "from_suppressing_deg", "From the suppressing target (°)"
+    )
+    caption = "Aligned to each subject's lowest point. That makes a dip at 0° even from noise."
+    bundle.chart("aligned", figure, caption)
+    caption = "Their phases, spectra (off-epochs in grey) and pulse trains, with mean ± SEM."
+    bundle.chart("extremes", cohort_plots.extremes(subjects, extremes), caption)
+    caption = "One half of the epochs chose the two targets, and the other half was measured."
+    bundle.chart("differences", cohort_plots.differences(extremes), caption)
+    bundle.attach_table("aligned", aligned)
+    bundle.attach_table("extremes", extremes)
+
+
+def cohort_report(subjects: Sequence[Subject]) -> Bundle:
+    bundle, tests = (
+        Bundle(f"Stimulation: {len(subjects)} subjects", "cohort"),
+        cohort_tests(subjects),
+    )
+    found = bundle.findings["subjects"] = [_findings(own) for own in subjects]
+    errors = [accuracy(own.delivered).get("error_deg", np.nan) for own in subjects]
+    if np.isfinite(errors).any():
+        noise_deg = np.nanmin([np.inf, *(own.noise_error_deg for own in subjects)])
+        bundle.conclude(
+            f"Pulses landed {np.nanmin(errors):.0f}° to {np.nanmax(errors):.0f}° from their "
+            f"target on average, by subject. {marks(noise_deg)}"
+        )
+    dependent = sum(own["effect"] == "phase-dependent" for own in found)
+    bundle.conclude(
+        f"{dependent} of {len(subjects)} subjects show an effect that depends on phase, "
+        "with the pulses' response removed. " + _across(tests)
+    )
+    for subject in subjects:
+        for warning in verdict.warnings(subject):
+            bundle.warn(f"{subject.name}: {warning}")
+    if any(len(own.tested().dropna(subset="target_deg")) for own in subjects):
+        caption = f"{_CHANGES}: each subject in grey, their mean ± SEM in blue."
+        table = condition_table(subjects).query("condition == 'closed loop'")
+        bundle.chart("changes", cohort_plots.changes(table, "target_deg", "Target (°)"), caption)
+    if len(extremes := extremes_table(subjects)):
+        _extremes(bundle, subjects, extremes)
+    if len(tests):
+        bundle.heading("Tests across subjects")
+        bundle.show_table(tests, _TESTS)
+        bundle.paragraph("With under eight subjects, Wilcoxon cannot reach p < 0.01.", "note")
+        bundle.attach_table("tests", tests)
+    for subject in subjects:
+        bundle.heading(subject.name)
+        sentences = (
+            verdict.locking(subject),
+            *verdict.catches(subject),
+            effects.effect(subject)[1],
+            *effects.playback(subject),
+        )
+        bundle.paragraph(" ".join(sentences))
+    _attach_tables(bundle, subjects)
+    return bundle

@@ -1,0 +1,191 @@
+"""One animal's or patient's recordings, summed up by condition and target phase."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+import oscilltrack
+from oscilltrack import Change, Modulation
+from oscilltrack.dependent import locking_test
+from oscilltrack.ringing import Ringing
+from phaseloop.analysis.stimulation.measures import (
+    BURST_MEASURES,
+    CONDITION,
+    READINGS,
+    SIDES,
+    StimulatedRecording,
+)
+
+_FEWEST_TARGETS, _NOISE_RECORDINGS = 3, 4
+CONDITION_COLUMNS = [
+    *(*CONDITION, "epochs", "pulses", "pulses_per_s"),
+    *("mean_deg", "error_deg", "bias_deg", "fwhm_deg", "within_45", "within_90", "cv2", "tvi"),
+    *(
+        f"{reading}{side}_{part}"
+        for reading in READINGS
+        for side in SIDES
+        for part in ("db", "low_db", "high_db", "p")
+    ),
+    *BURST_MEASURES,
+]
+
+
+def accuracy(pulses: pd.DataFrame) -> dict[str, float]:
+    """Of the pulses with a phase. Those without a target have a mean and a width alone."""
+    landed, errors = pulses["landed_deg"].dropna(), pulses["error_deg"].dropna()
+    found = {"mean_deg": oscilltrack.circular_mean_deg(landed)} if len(landed) else {}
+    if len(spread := errors if len(errors) else landed):
+        length, p_value = locking_test(spread, pulses["time_s"][spread.index])
+        found |= {"fwhm_deg": oscilltrack.circular_fwhm_deg(spread), "scored": len(spread)}
+        found |= {"locking": length, "locking_p": p_value}
+    if len(errors):
+        score = oscilltrack.score_phases(errors, 0)
+        found |= {"error_deg": score.error_deg, "bias_deg": score.bias_deg}
+        found |= {"within_45": score.within_45, "within_90": float((errors.abs() < 90).mean())}
+    return found
+
+
+def rows_of(table: pd.DataFrame, condition: str, target_deg: float) -> pd.Series:
+    """Which rows belong to a condition. Its target may be NaN."""
+    same = table["target_deg"].isna() if np.isnan(target_deg) else table["target_deg"] == target_deg
+    return same & (table["condition"] == condition)
+
+
+def trains_of(pulses: pd.DataFrame) -> list[Any]:
+    return [own.to_numpy() for _, own in pulses.groupby(["recording", "epoch"])["time_s"]]
+
+
+class Subject:
+    def __init__(self, name: str, recordings: Sequence[StimulatedRecording]) -> None:
+        self.name, self.recordings, self.band = name, recordings, recordings[0].band
+        self.pulses, self.catches, self.epochs, self.averages, self.excerpts = (
+            pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+            for part in ("pulses", "catches", "epochs", "averages", "excerpts")
+            for tables in [[getattr(own, part) for own in recordings]]
+        )
+        self.spectra = np.concatenate([own.spectra for own in recordings])
+        self.raw_spectra = np.concatenate([own.raw_spectra for own in recordings])
+        self.ringing = sum((own.ringing for own in recordings), Ringing())
+        self.has_protocol = any(own.has_protocol for own in recordings)
+
+    @property
+    def delivered(self) -> pd.DataFrame:
+        """The pulses that were aimed at the rhythm, and reached the subject."""
+        return self.pulses[self.pulses["condition"].isin(["closed loop", "random phase"])]
+
+    @property
+    def has_rhythm(self) -> bool:
+        """Whether most pulses were in recordings with a peak in the band."""
+        return 2 * sum(len(own.pulses) * own.has_rhythm for own in self.recordings) > len(
+            self.pulses
+        )
+
+    @cached_property
+    def noise_error_deg(self) -> float:
+        """What rhythm-free noise would score, by the recordings with the most pulses."""
+        largest = sorted(self.recordings, key=lambda own: len(own.pulses))[-_NOISE_RECORDINGS:]
+        known = [own.noise_error_deg for own in largest if np.isfinite(own.noise_error_deg)]
+        return float(np.mean(known)) if known else np.nan
+
+    def count_events(self, kind: str) -> int:
+        return sum(int((own.events["trial_type"] == kind).sum()) for own in self.recordings)
+
+    def change(
+        self, condition: str, target_deg: float, side: str = "band", reading: str = ""
+    ) -> Change:
+        epochs = self.epochs[rows_of(self.epochs, condition, target_deg)]
+        return oscilltrack.power_change(
+            epochs[f"{reading}on_{side}"], epochs[f"{reading}off_{side}"]
+        )
+
+    def _condition_rows(self) -> Iterator[dict[str, Any]]:
+        keys = pd.concat([own[CONDITION] for own in (self.pulses, self.epochs) if len(own)])
+        for condition, target_deg in keys.drop_duplicates().sort_values(CONDITION).to_numpy():
+            pulses = self.pulses[rows_of(self.pulses, condition, target_deg)]
+            epochs = self.epochs[rows_of(self.epochs, condition, target_deg)]
+            seconds = (epochs["stop_s"] - epochs["start_s"]).sum()
+            row = {"condition": condition, "target_deg": target_deg, **accuracy(pulses)}
+            row |= {"epochs": len(epochs), "pulses": len(pulses), "tvi": epochs["tvi"].mean()}
+            row["pulses_per_s"] = epochs["pulses"].sum() / seconds if seconds > 0.1 else np.nan
+            row |= epochs[BURST_MEASURES].mean().to_dict()
+            row["cv2"] = oscilltrack.cv2(*trains_of(pulses))
+            for reading, side in itertools.product(READINGS, SIDES):
+                change, name = self.change(condition, target_deg, side, reading), reading + side
+                row |= {f"{name}_db": change.db, f"{name}_p": change.p_value}
+                row[f"{name}_low_db"], row[f"{name}_high_db"] = change.interval_db
+            yield row
+
+    @cached_property
+    def conditions(self) -> pd.DataFrame:
+        rows = list(self._condition_rows()) if len(self.pulses) or len(self.epochs) else []
+        return pd.DataFrame(rows, columns=CONDITION_COLUMNS)
+
+    def tested(self, condition: str = "closed loop") -> pd.DataFrame:
+        """The rows of `conditions` that have enough epochs for a test."""
+        own = self.conditions
+        return own[(own["condition"] == condition) & own["band_p"].notna()]
+
+    def modulation(
+        self, side: str = "band", condition: str = "closed loop", reading: str = ""
+    ) -> Modulation | None:
+        """None with fewer than three target phases."""
+        tested = self.tested(condition).dropna(subset=["target_deg", f"{side}_p"])
+        if len(tested) < _FEWEST_TARGETS:
+            return None
+        changes = [self.change(condition, target, side, reading) for target in tested["target_deg"]]
+        return oscilltrack.phase_modulation(tested["target_deg"], changes)
+
+    @cached_property
+    def extremes(self) -> pd.DataFrame:
+        """The rows of the most amplifying and the most suppressing target; empty without two."""
+        tested = self.tested().dropna(subset="target_deg").sort_values("band_db")
+        return tested.iloc[[-1, 0]] if len(tested) > 1 else tested.iloc[:0]
+
+    @cached_property
+    def playback(self) -> pd.DataFrame:
+        """Closed loop less playback, for each train that was played back."""
+        rows, closed = [], self.tested()["target_deg"].tolist()
+        for target_deg in self.tested("playback")["target_deg"]:
+            # A train from a table, or from on_off, does not say which target it came from.
+            origin = closed[0] if len(closed) == 1 and np.isnan(target_deg) else target_deg
+            if np.isfinite((live := self.change("closed loop", origin)).error_db):
+                replayed = self.change("playback", target_deg)
+                more = live - replayed
+                raw = self.change("closed loop", origin, reading="raw_")
+                raw -= self.change("playback", target_deg, reading="raw_")
+                rows.append(
+                    [
+                        origin,
+                        live.db,
+                        replayed.db,
+                        more.db,
+                        *more.interval_db,
+                        more.p_value,
+                        raw.db,
+                        raw.p_value,
+                        *self._ranked(origin, target_deg),
+                    ]
+                )
+        columns = ["target_deg", "closed_loop_db", "playback_db", "db", "low_db", "high_db", "p"]
+        return pd.DataFrame(
+            rows, columns=[*columns, "raw_db", "raw_p", "mann_whitney_u", "mann_whitney_p"]
+        )
+
+    def _ranked(self, closed_deg: float, played_deg: float) -> tuple[float, float]:
+        """Mann-Whitney, of each epoch's change."""
+        ratios = self.epochs["on_band"] / self.epochs["off_band"]
+        closed, played = (
+            ratios[rows_of(self.epochs, *key)].dropna()
+            for key in (("closed loop", closed_deg), ("playback", played_deg))
+        )
+        if not (len(closed) and len(played)):
+            return np.nan, np.nan
+        test = scipy.stats.mannwhitneyu(closed, played)
+        return test.statistic, test.pvalue

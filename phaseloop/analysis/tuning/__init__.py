@@ -1,0 +1,1 @@
+"""`phaseloop tune`: which settings suit a pilot recording."""

@@ -1,0 +1,118 @@
+"""`neurofeedback` and `study`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phaseloop.cli.common import RateOption, console
+from phaseloop.cli.control import RigOption
+
+study = typer.Typer(
+    help="Allocate participants to real and sham feedback, double-blind.", no_args_is_help=True
+)
+StudyArgument = Annotated[Path, typer.Argument(help="The study's folder.")]
+
+
+def neurofeedback(
+    participant: Annotated[str, typer.Option(prompt=True, help="A code, like P01.")],
+    rig: RigOption = None,
+    study: Annotated[Path | None, typer.Option(help="The folder of a blind study.")] = None,
+    pinches: Annotated[
+        bool, typer.Option("--pinches", help="Run the cued pinches that feed `calibrate`.")
+    ] = False,
+    new_session: Annotated[
+        bool, typer.Option("--new-session", help="Begin the participant's next session.")
+    ] = False,
+    monitor: Annotated[int | None, typer.Option(min=0, help="From 1. 0: in a window.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Fixes a new session's order.")] = None,
+) -> None:
+    """Open the participant's display. An unfinished session resumes at its next trial."""
+    from phaseloop.client import find_rig
+    from phaseloop.neurofeedback.study import Study
+    from phaseloop.windows.application import participant_display, run_application
+
+    options = {
+        "study": Study(study) if study else None,
+        "pinches": pinches,
+        "new_session": new_session,
+        "seed": seed,
+    }
+    with participant_display(find_rig(rig), participant, monitor, **options) as display:
+        session, status = display.experiment.session, display.experiment.status()
+        begun = f"resumes after {status['done']} of" if status["done"] else "has"
+        console.print(
+            f"{session.folder} {begun} {status['trials']} trials. Press Start in the editor."
+        )
+        run_application()
+    console.print("Finished." if session.finished else "Not finished: the same command resumes it.")
+
+
+@study.command()
+def create(
+    folder: StudyArgument,
+    participants: Annotated[int, typer.Option(help="How many, in both groups together.")],
+    sham: Annotated[
+        Path,
+        typer.Option(
+            help="A folder of other people's one-channel rest recordings, of ten minutes each."
+        ),
+    ],
+    rate: RateOption = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(
+            min=0, help="Whoever knows it can work the groups out. Default: a secret one."
+        ),
+    ] = None,
+) -> None:
+    """Make a balanced, sealed allocation."""
+    from phaseloop.neurofeedback.study import Study
+
+    names = Study.create(folder, participants, sham, rate, seed).participants
+    console.print(
+        f"{names[0]} to {names[-1]} are allocated. Copy the whole of {folder} to every rig."
+    )
+
+
+@study.command()
+def status(folder: StudyArgument) -> None:
+    """List the sessions so far, without their groups."""
+    from phaseloop.neurofeedback.store import Session
+    from phaseloop.neurofeedback.study import Study
+
+    own = Study(folder)
+    own.sham_recordings()
+    console.print(
+        f"{len(own.participants)} participants; {'UNBLINDED' if own.unblinded else 'blind'}."
+    )
+    for session in Session.all_in(folder):
+        trials, state = (
+            len(session.of_type("trial", "pinch")),
+            "finished" if session.finished else "unfinished",
+        )
+        console.print(f"  {session.participant} {session.folder.name}: {trials} trials, {state}")
+
+
+@study.command()
+def unblind(
+    folder: StudyArgument,
+    by: Annotated[str, typer.Option(help="Your name, for the log.")],
+    reason: Annotated[str, typer.Option(help="For the log.")],
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
+) -> None:
+    """Reveal the groups, and what each participant saw. This is logged, and cannot be undone."""
+    from phaseloop.neurofeedback.store import Session
+    from phaseloop.neurofeedback.study import Study
+
+    own = Study(folder)
+    if not yes:
+        typer.confirm("Reveal every participant's group? This cannot be undone.", abort=True)
+    own.unblind(by, reason)
+    for session in Session.all_in(folder):
+        session.write_shown(own)
+    console.print(
+        f"The groups are in {folder / 'allocation.csv'}, and each session has its shown.csv."
+    )

@@ -1,0 +1,101 @@
+"""`replay` and `demo`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from phaseloop.cli import common
+from phaseloop.cli.common import console, progress_bar
+
+if TYPE_CHECKING:
+    from phaseloop.analysis.runs.scoring import ScoredRun
+
+OutOption = Annotated[Path, typer.Option(help="The folder for the results.")]
+
+
+def _finish(scored: ScoredRun, out: Path, title: str, traces: bool, show: bool) -> None:
+    from phaseloop.analysis.runs.results import write_results
+
+    report = write_results(scored, out, title, traces)
+    console.print(scored.verdict)
+    common.warn_all(scored.warnings)
+    common.offer_report(report, show)
+
+
+def replay(
+    recording: common.RecordingArgument,
+    out: OutOption,
+    config: common.ConfigOption = None,
+    rate: common.RateOption = None,
+    stream: common.StreamOption = None,
+    channel: common.ChannelOption = None,
+    block_ms: common.BlockOption = 23.2,
+    changes: common.SetOption = None,
+    traces: Annotated[bool, typer.Option("--traces", help="Also write traces.npz.")] = False,
+    show: common.OpenOption = False,
+) -> None:
+    """Play a recording through the engine and score where its pulses would land."""
+    from phaseloop.analysis.runs.scoring import ScoredRun
+    from phaseloop.recordings import open_recording
+    from phaseloop.replay import following
+    from phaseloop.replay import replay as run
+    from phaseloop.settings import load_settings, parse_changes
+    from phaseloop.system.folders import RigFolder
+
+    wanted = parse_changes(changes or [])
+    settings, source = load_settings(config, wanted), open_recording(recording, rate, stream)
+    settings = following(settings, source.find_pair(channel)) if channel else settings
+    common.warn_all(source.notes)
+    if len(source.channel_names) == 1 and settings.input.channel != 1:
+        console.print("The recording has one channel, which stands in for input.channel.")
+    out.mkdir(parents=True, exist_ok=True)
+    with progress_bar("Replaying") as progress:
+        rig, hold = RigFolder(config or Path("The defaults")), "output.hold_ms" in wanted
+        engine = run(source, settings, block_ms, hold=hold, rig=rig, progress=progress)
+    _finish(ScoredRun(engine), out, f"Replay of {recording.resolve().name}", traces, show)
+
+
+def demo(
+    out: OutOption = Path("phaseloop-demo"),
+    seconds: Annotated[float, typer.Option(min=1, max=3600, help="Of stimulation.")] = 60,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives another brain.")] = 0,
+    live: Annotated[bool, typer.Option("--live", help="In real time, with the editor.")] = False,
+    neurofeedback: Annotated[
+        bool, typer.Option("--neurofeedback", help="Play the task with a simulated participant.")
+    ] = False,
+    changes: common.SetOption = None,
+    show: common.OpenOption = True,
+) -> None:
+    """Stimulate a simulated brain in closed loop. Needs no hardware."""
+    from phaseloop.analysis.runs.scoring import ScoredRun
+    from phaseloop.settings import load_settings, parse_changes
+    from phaseloop.simulation.rig import demo_rig
+
+    wanted = parse_changes(changes or [])
+    if neurofeedback:
+        from phaseloop.simulation.task_demo import run_task_demo
+
+        session = run_task_demo(out, wanted, seed)
+        for trial in session.of_type("trial"):
+            console.print(
+                f"{trial['condition']:12} score {trial.get('score')}, {trial.get('reaction_ms')} ms"
+            )
+        console.print(f"The session is in {session.folder}")
+        return
+    if live:
+        from phaseloop.simulation.live import run_live_demo
+
+        console.print(f"The rig is in {out}. Close the editor, or press Ctrl+C, to end.")
+        run_live_demo(out, wanted, seed)
+        return
+    settings = load_settings(None, {"stimulation.arm_on_start": True, **wanted})
+    out.mkdir(parents=True, exist_ok=True)
+    with common.error_console.status("Compiling (the first time only)"):
+        rig = demo_rig(settings, seed)
+    with progress_bar("Simulating") as progress:
+        rig.run(settings.calibration.seconds + seconds, progress)
+    scored = ScoredRun(rig.engine, rig.landings_s)
+    _finish(scored, out, "A simulated brain in closed loop", False, show)

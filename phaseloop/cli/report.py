@@ -1,0 +1,93 @@
+"""`report`."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from phaseloop.cli import common
+from phaseloop.errors import UserError
+
+
+def _option(panel: str, text: str, **limits: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel, **limits)
+
+
+_TTL, _TASK = "Recordings made with other plugins", "Neurofeedback"
+
+
+def report(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(help="A recording for each subject; or a study, participant or session."),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the results. Default: NAME-report.")
+    ] = None,
+    journal: Annotated[
+        Path | None, typer.Option(help="A journal or its rig's folder, if it is not found.")
+    ] = None,
+    stream: common.StreamOption = None,
+    pool: Annotated[
+        bool, typer.Option("--all", help="Pool all recordings under a path as one subject's.")
+    ] = False,
+    rate: common.RateOption = None,
+    channel: common.ChannelOption = None,
+    center_hz: Annotated[float | None, typer.Option(min=1, help="Score in another band.")] = None,
+    half_width_hz: Annotated[float | None, typer.Option(min=0.5, help="Its half-width.")] = None,
+    line: Annotated[int | None, _option(_TTL, "Score this TTL line alone.", min=1)] = None,
+    epoch_line: Annotated[int | None, _option(_TTL, "It is high in on-epochs.", min=1)] = None,
+    latency_ms: Annotated[
+        float, _option(_TTL, "From the recorded edge to the pulse.", min=0, max=2000)
+    ] = 0,
+    target_deg: Annotated[float | None, _option(_TTL, "The phase that was aimed at.")] = None,
+    config: Annotated[Path | None, _option(_TTL, "Settings with the channel and band.")] = None,
+    study: Annotated[Path | None, _option(_TASK, "The study, if it has been moved.")] = None,
+    recordings: Annotated[
+        list[Path] | None, _option(_TASK, "Where else the recordings are. May be repeated.")
+    ] = None,
+    show: common.OpenOption = True,
+) -> None:
+    """Turn a recorded session into a report, tables and figures."""
+    from phaseloop.analysis.alignment.aligned import Choices
+    from phaseloop.analysis.pages.bundle import earlier_files
+    from phaseloop.analysis.report import Sources, make_report
+    from phaseloop.settings import load_settings
+
+    if not line and (epoch_line or latency_ms or target_deg is not None):
+        raise UserError("--epoch-line, --latency-ms and --target-deg go with --line.")
+    if line and journal:
+        raise UserError("--line scores a TTL line without a journal. Give one or the other.")
+    if not all(
+        math.isfinite(own or 0) for own in (latency_ms, target_deg, center_hz, half_width_hz)
+    ):
+        raise UserError("Latency, target and band must be finite numbers.")
+    for path in (*paths, *(recordings or [])):
+        if not path.exists():
+            raise UserError(f"There is no {path}. Check the name.")
+    first = paths[0].resolve()
+    out = out or Path(
+        f"{(first.name if first.is_dir() else first.stem) if len(paths) == 1 else 'group'}-report"
+    )
+    earlier_files(out)
+    settings = load_settings(config) if config else None
+    choices = Choices(
+        journal,
+        channel,
+        line,
+        epoch_line,
+        latency_ms,
+        target_deg,
+        center_hz,
+        half_width_hz,
+        settings,
+    )
+    with common.progress_bar("Reading") as progress:
+        bundle = make_report(
+            paths, choices, Sources(rate, stream, pool, study, recordings or ()), progress
+        )
+        progress(1)
+    common.deliver(bundle, out, show)

@@ -1,0 +1,57 @@
+"""`tune`."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phaseloop.cli import common
+from phaseloop.errors import UserError
+
+
+def tune(
+    recording: common.RecordingArgument,
+    config: common.ConfigOption = None,
+    write: Annotated[bool, typer.Option("--write", help="Put the choice into --config.")] = False,
+    min_rate: Annotated[
+        float | None, typer.Option(min=0, help="Pulses a second. Default: 90% of the present.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(min=1, max=1200, help="How much is used.")] = 180,
+    block_ms: common.BlockOption = 23.2,
+    rate: common.RateOption = None,
+    stream: common.StreamOption = None,
+    channel: common.ChannelOption = None,
+    changes: common.SetOption = None,
+    out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("tuning"),
+    show: common.OpenOption = True,
+) -> None:
+    """Compare estimators, bands, gates and block sizes on a pilot recording without pulses."""
+    from phaseloop.analysis.pages.bundle import earlier_files
+    from phaseloop.analysis.tuning.page import tuning_report
+    from phaseloop.analysis.tuning.search import Tuning
+    from phaseloop.recordings import open_recording
+    from phaseloop.replay import following
+    from phaseloop.settings import load_settings, parse_changes
+
+    if write and not config:
+        raise UserError("--write needs --config, the rig's phaseloop.toml.")
+    if not math.isfinite(seconds + (min_rate or 0)):
+        raise UserError("--seconds and --min-rate must be finite numbers.")
+    earlier_files(out)
+    wanted, source = parse_changes(changes or []), open_recording(recording, rate, stream)
+    settings = load_settings(config, wanted)
+    settings = following(settings, source.find_pair(channel)) if channel else settings
+    with common.progress_bar("Comparing") as progress:
+        tuning = Tuning(source, settings, block_ms, seconds, min_rate, progress)
+        progress(1)
+    bundle = tuning_report(recording.resolve().name, tuning)
+    common.deliver(bundle, out, show)
+    if write and config:
+        # The choice holds under the changes that it was made with.
+        if chosen := wanted | bundle.findings["changes"]:
+            common.write_settings(config, chosen)
+        else:
+            common.console.print(f"{config} is unchanged.")

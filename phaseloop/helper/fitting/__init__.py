@@ -1,0 +1,1 @@
+"""What is learnt from the signal: the forecast, burst thresholds and the response to a pulse."""

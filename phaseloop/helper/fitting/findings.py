@@ -1,0 +1,117 @@
+"""From a baseline to a fit, and to what the user should know about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from burstdetect import LevelMeter
+from oscilltrack import Accuracy, Forecast, Peak, Spectrum, assess
+from oscilltrack.accuracy import TRAINING_SHARE, Estimates
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.forecast import look_up
+from oscilltrack.predictive import LOOK_AHEADS_S
+from phaseloop.helper.fitting.screening import without_outliers
+from phaseloop.helper.fitting.thresholds import BurstFindings, fit_bursts
+from phaseloop.helper.protocols.latency import reach
+from phaseloop.node.calibration_file import Baseline
+from phaseloop.node.kernels.codes import Reason
+from phaseloop.node.parameters import Fit, Scale, oscilltrack_for, phase_bank
+from phaseloop.node.setup import Setup
+from phaseloop.settings import Settings
+
+_LOWEST_MAINS_HZ = 45.0
+_SEARCH_HZ = (2.0, 45.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    fit: Fit
+    bursts: BurstFindings
+    rhythm: Peak | None
+    strongest: Peak | None
+    interference_percent: float
+
+    @cached_property
+    def usual_amplitude(self) -> float:
+        return float(self.fit.accuracy.amplitude_at(50)[0])
+
+    def objection(self, settings: Settings) -> Reason:
+        if self.interference_percent > settings.calibration.max_interference_percent:
+            return Reason.INTERFERENCE
+        if settings.calibration.require_rhythm and not self.rhythm:
+            return Reason.NO_RHYTHM
+        return Reason.READY
+
+    def warning(self, settings: Settings) -> str:
+        if self.rhythm:
+            return ""
+        advice = "No other rhythm stands out either: check the channel."
+        if self.strongest:
+            advice = f"The spectral peak is at {self.strongest.frequency_hz:g} Hz: "
+            advice += f"try phase.center_hz = {self.strongest.frequency_hz:g}."
+        return f"The baseline shows no rhythm at {settings.phase.band}. {advice}"
+
+    def describe(self, settings: Settings, block_s: float) -> dict[str, Any]:
+        ahead_s = settings.output.latency_ms / 1000
+        gate = self.fit.accuracy.amplitude_at(settings.stimulation.gate_percentile)
+        return {
+            "estimator": settings.phase.estimator,
+            "expected_error_deg": reach(settings, self.fit.accuracy, settings.output.mode, block_s)[
+                "error_deg"
+            ],
+            "held_out_error_deg": round(look_up(self.fit.accuracy.error_deg, ahead_s), 1),
+            "gate_amplitude": look_up(gate, ahead_s),
+            "sd": self.fit.scale.sd,
+            "rhythm_hz": self.rhythm and self.rhythm.frequency_hz,
+            "peak_hz": self.strongest and self.strongest.frequency_hz,
+            "interference_percent": round(self.interference_percent, 1),
+        }
+
+
+def causal_estimates(signal: Array, setup: Setup, forecast: Forecast | None) -> Estimates:
+    """What the chosen estimator makes of a signal. `forecast` is that of the predictive one."""
+    phase = setup.settings.phase
+    if forecast:
+        return lambda index: forecast.apply(signal, index)
+    frequency_hz: Any = phase.center_hz
+    if phase.estimator == "oscilltrack":
+        present = oscilltrack_for(setup).process(np.nan_to_num(signal))
+    else:
+        measured = LevelMeter(phase_bank(setup)).process(signal)
+        present = measured.analytic[0, 0]
+        frequency_hz = np.clip(measured.frequency_hz[0, 0], *phase.band.edges_hz)
+    return lambda index: present * np.exp(2j * np.pi * frequency_hz * LOOK_AHEADS_S[index])
+
+
+def _fit_estimator(signal: Array, setup: Setup) -> tuple[Forecast | None, Accuracy]:
+    phase, conditioning = setup.settings.phase, setup.conditioning
+    forecast = held_out = None
+    if phase.estimator == "predictive":
+        forecast = Forecast.fit(signal, conditioning, phase.band)
+        trial = Forecast.fit(signal[: int(signal.size * TRAINING_SHARE)], conditioning, phase.band)
+        held_out = causal_estimates(signal, setup, trial)
+    estimates, remove_bias = (
+        causal_estimates(signal, setup, forecast),
+        not (forecast or phase.as_published),
+    )
+    return forecast, assess(signal, conditioning, phase.band, estimates, held_out, remove_bias)
+
+
+def fit_baseline(baseline: Baseline, setup: Setup) -> Findings:
+    signal, band = (
+        without_outliers(baseline.signal, setup.conditioning.rate_hz).astype(float),
+        setup.settings.phase.band,
+    )
+    low_hz, high_hz = band.edges_hz
+    spectrum = Spectrum.of(signal, setup.conditioning.rate_hz, 1.5 * high_hz)
+    return Findings(
+        Fit(Scale.of(signal), *_fit_estimator(signal, setup)),
+        fit_bursts(baseline, setup),
+        rhythm=spectrum.peak(low_hz, high_hz),
+        strongest=spectrum.peak(_SEARCH_HZ[0], max(_SEARCH_HZ[1], high_hz)),
+        interference_percent=100 * spectrum.line_share(max(_LOWEST_MAINS_HZ, high_hz)),
+    )

@@ -1,0 +1,74 @@
+"""The kernel's events as journal entries."""
+
+from __future__ import annotations
+
+from oscilltrack.kernels.compiled import Record
+from phaseloop.helper.logbook.reasons import EXPLANATIONS
+from phaseloop.journal import Entry, finite, significant
+from phaseloop.node.kernels.codes import Event, Reason
+
+
+def _forecast(values: list[float]) -> Entry:
+    landing_s, phase_deg, amplitude, error_deg, target_deg, block_start, _ = values
+    return {
+        "block_start": int(block_start),
+        "landing_s": finite(landing_s, 6),
+        "phase_deg": finite(phase_deg, 1),
+        "target_deg": round(target_deg, 3),
+        "amplitude": significant(amplitude),
+        "expected_error_deg": finite(error_deg, 1),
+    }
+
+
+def entry_for(event: Record) -> Entry | None:
+    """None for the events that only steer the helper."""
+    code, values = int(event["code"]), event["values"].tolist()
+    match Event(event["kind"]):
+        case Event.PULSE:
+            entry = {
+                "type": "pulse",
+                "number": int(values[-1]),
+                "line": code + 1,
+                **_forecast(values),
+            }
+        case Event.TRIGGER:
+            entry = {"type": "trigger", "line": code + 1, **_forecast(values)}
+        case Event.REFUSAL if code == Reason.CATCH:
+            entry = {"type": "catch", **_forecast(values)}
+        case Event.REFUSAL:
+            entry = {"type": "refusal", "reason": Reason(code).name.lower(), **_forecast(values)}
+        case Event.STATE:
+            reason = Reason(code)
+            usual = reason in (Reason.READY, Reason.DISARMED, Reason.CALIBRATING, Reason.STARTING)
+            entry = {
+                "type": "state" if usual else "fault",
+                "reason": reason.name.lower(),
+                "message": EXPLANATIONS[reason],
+            }
+        case Event.BURST_ONSET:
+            entry = {"type": "burst_onset"}
+        case Event.BURST:
+            onset, peak, frequency_hz, threshold, row, band, _ = values
+            entry = {
+                "type": "burst",
+                "onset": int(onset),
+                "void": bool(code),
+                "peak": significant(peak),
+                "frequency_hz": finite(frequency_hz, 2),
+                "threshold": significant(threshold),
+                "channel": int(row) + 1,
+                "band": int(band) + 1,
+            }
+        case Event.BUTTON:
+            entry = {"type": "button"}
+        case Event.ARMED:
+            entry = {"type": "armed", "armed": bool(code)}
+        case Event.FOREIGN_EDGE:
+            message = (
+                f"Another source also raises TTL line {code + 1}. Output plugins will fire on its "
+                "edges, which pass no guard. Move stimulation.line to a line of its own."
+            )
+            entry = {"type": "warning", "message": message}
+        case _:
+            return None
+    return {**entry, "sample": int(event["sample"])}

@@ -1,0 +1,1 @@
+"""The helper's end of the bridge. See docs/messages.md."""

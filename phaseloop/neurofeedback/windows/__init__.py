@@ -1,0 +1,1 @@
+"""The participant's display, and the operator's panel in the editor."""

@@ -1,0 +1,1 @@
+"""Processes, folders, text, tables and colours. Nothing here knows of brains."""

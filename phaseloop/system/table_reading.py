@@ -1,0 +1,144 @@
+"""Reading tables of numbers as spreadsheets save them, in any country."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.errors import UserError
+from phaseloop.system.text import decode
+
+MAX_BYTES = 100_000_000
+_NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,' \u202f’]*([eE][-+−]?\d+)?")
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
+_UNIT = re.compile(r"(?i)[(\[]?([mµμu]?[sv]|sec|seconds|-)?[)\]]?")
+_SAMPLED_ROWS = 2000
+
+
+def _delimiter(lines: list[str], path: Path) -> str:
+    for line in lines[:2]:
+        if stated := re.fullmatch(r'"?sep=(.)"?', line.rstrip(" ")):
+            return stated[1]
+    filled = [line.strip(" ") for line in lines if line.strip()]
+    body = [re.sub(r'"[^"]*"', "0", line) for line in filled[len(filled) // 2 :][:_SAMPLED_ROWS]]
+    for mark in "\t;|":
+        if 2 * sum(mark in line for line in body) > len(body):
+            return mark
+    if 2 * sum(bool(re.search(r"\d +[-+\d]", line)) for line in body) > len(body):
+        return " " if not any(re.search(r", |\.\d+,", line) for line in body) else ","
+    if not all(re.fullmatch(r"[-+−]?[\d.]+(,\d+([eE][-+]?\d+)?)?", line) for line in body):
+        return ","
+    # "1,5" may be one number or two.
+    headings = [line for line in filled[:100] if not _NUMBER.fullmatch(line.strip('"'))]
+    if headings:
+        return "," if "," in headings[-1] else ";"
+    if any("," not in line or re.search(r",0\d", line) for line in body):
+        return ";"
+    if any("." in line for line in body):
+        return ","
+    raise UserError(
+        f'In {path.name}, "{body[0]}" could be one number or two. Add a first row that names the '
+        "columns."
+    )
+
+
+class Table:
+    """The rows below any titles. `headings` is None if no row names the columns."""
+
+    def __init__(self, path: Path) -> None:
+        if path.stat().st_size > MAX_BYTES:
+            raise UserError(f"{path} is over 100 MB, too much for a table. Save a part of it.")
+        self._path, lines = path, decode(path.read_bytes())[0].split("\n")
+        lines = ["" if line.lstrip().startswith("#") else line for line in lines]
+        if not any(re.search(r"\d", line) for line in lines):
+            raise UserError(f"{path} holds no numbers. Check that it is the right file.")
+        reader = csv.reader(lines, delimiter=_delimiter(lines, path), skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        except csv.Error as error:
+            raise UserError(f"{path} is no CSV file ({error}). Save it as CSV.") from None
+        rows = [(line, row) for line, row in rows if any(row)]
+        first = self._first_data_row([row for _, row in rows])
+        self.headings = self._headings([row for _, row in rows[:first]])
+        self._lines = [line for line, _ in rows[first:]]
+        self._rows = [row for _, row in rows[first:]]
+        self.width = len(self.headings) if self.headings else self._usual_width
+        for line, row in rows[first:]:
+            if any(row[self.width :]):
+                raise UserError(f"{path}, line {line}: more cells than columns. Correct it.")
+            row += [""] * (self.width - len(row))
+
+    def _first_data_row(self, rows: list[list[str]]) -> int:
+        """The first with numbers where the table's middle has them."""
+        middle = rows[len(rows) // 2 :][:_SAMPLED_ROWS]
+        patterns = Counter(tuple(map(bool, map(_NUMBER.fullmatch, row))) for row in middle)
+        usual = max(patterns, key=lambda pattern: (any(pattern), patterns[pattern]))
+        self._usual_width = max(len(row) for row in middle)
+        for index, row in enumerate(rows):
+            cells = [cell for cell, number in zip(row, usual, strict=False) if number]
+            numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+            if numbers and numbers + sum(cell.lower() in _MISSING for cell in cells) == sum(usual):
+                # A first row with one bad cell is to be refused, not taken for a title.
+                above = rows[max(index - 2, 0) : index]
+                alike = [len(own) for own in above] == [len(row)] * 2
+                return index - (alike and any(map(_NUMBER.fullmatch, above[1])))
+        raise UserError(f"{self._path} holds no rows of numbers. Check that it is the right file.")
+
+    def _headings(self, above: list[list[str]]) -> list[str] | None:
+        if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1])):  # a row of units
+            units = [unit.strip("()[]-") for unit in above[-1]] + [""] * len(above[-2])
+            named = zip(above[-2], units, strict=False)
+            return [f"{name} ({unit})" if unit else name for name, unit in named]
+        if above and 2 * sum(map(bool, above[-1])) >= min(self._usual_width, len(above[-1])):
+            return above[-1] if 2 * len(above[-1]) > self._usual_width else None
+        return None
+
+    @cached_property
+    def _decimal_mark(self) -> str:
+        """ "1,234" alone could be either, so the other cells decide."""
+        votes: Counter[str] = Counter()
+        for row in self._rows[:: max(len(self._rows) // _SAMPLED_ROWS, 1)]:
+            for cell in filter(_NUMBER.fullmatch, row):
+                mark = cell[max(cell.rfind("."), cell.rfind(","))]
+                if mark in ".," and cell.count(mark) == 1:
+                    votes[mark] += 1 if _GROUPED.fullmatch(cell) else _SAMPLED_ROWS**2
+        return "," if votes[","] > votes["."] else "."
+
+    def holds_numbers(self, column: int) -> bool:
+        filled = [row[column] for row in self._rows[:_SAMPLED_ROWS] if row[column]]
+        return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) > len(filled)
+
+    def numbers(self, column: int, missing_allowed: bool = True) -> Array:
+        """NaN for a missing value. Anything else that is no number is refused, with its line."""
+        decimal = self._decimal_mark
+        grouping = re.compile(
+            rf"(?<=\d)[{'.' if decimal == ',' else ','}' \u202f’](?=\d{{3}}(?!\d))"
+        )
+        values = np.full(len(self._rows), np.nan)
+        for index, row in enumerate(self._rows):
+            cell = row[column]
+            if missing_allowed and cell.lower() in _MISSING:
+                continue
+            try:
+                values[index] = float(
+                    grouping.sub("", cell).replace(decimal, ".").replace("−", "-")
+                )
+                valid = decimal == "." or "." not in grouping.sub("", cell)
+            except ValueError:
+                valid = False
+            if not (valid and (missing_allowed or np.isfinite(values[index]))):
+                place = (
+                    f'under "{self.headings[column]}"' if self.headings else f"column {column + 1}"
+                )
+                raise UserError(
+                    f'{self._path}, line {self._lines[index]}, {place}: "{cell}" is no number. '
+                    "Correct it, or delete the row."
+                )
+        return values

@@ -1,0 +1,120 @@
+import time
+
+import numpy as np
+import pytest
+
+from phaseloop.helper.outputs.devices import DEVICES, DeviceError, base
+from phaseloop.settings import load_settings
+from tests.support.hosts import wait_until
+
+
+def connect(changes):
+    output = load_settings(None, changes).output
+    return DEVICES[output.device](output)
+
+
+@pytest.mark.parametrize("name", DEVICES)
+def test_a_device_opens_quiet_fires_and_closes_low(plug_in, name):
+    fake, changes = plug_in(name)
+    device = connect(changes)
+    assert not fake.rises
+    device.fire()
+    wait_until(lambda: fake.rises)
+    device.close()
+    wait_until(lambda: not fake.high)
+    assert (len(fake.rises), fake.strange) == (1, b"")
+
+
+@pytest.mark.parametrize("name", DEVICES)
+def test_unplugging_is_noticed_without_a_pulse(plug_in, name):
+    fake, changes = plug_in(name)
+    device = connect(changes)
+    fake.unplug()
+    with pytest.raises(DeviceError, match="Check the cable"):
+        device.poll()
+    device.close()
+
+
+@pytest.mark.parametrize(
+    ("name", "wrong", "words"),
+    [
+        ("arduino", {"output.device_output": 1}, "must be 2 to"),
+        ("arduino", {"output.port": "COM99"}, "Cannot open"),
+        ("arduino", {"output.device_output": 20}, "from 2 to 19"),
+        ("stimjim", {"output.device_output": 8}, "Train 8 .* is empty"),
+        (
+            "trigger_box",
+            {"output.device": "pulse_pal", "output.device_output": 1},
+            "does not answer",
+        ),
+    ],
+)
+def test_a_wrong_device_is_explained(plug_in, monkeypatch, name, wrong, words):
+    monkeypatch.setattr(base, "_GREETING_PATIENCE_S", 1)
+    with pytest.raises(DeviceError, match=words):
+        connect(plug_in(name)[1] | wrong)
+
+
+@pytest.mark.parametrize(
+    ("name", "program"),
+    [
+        ("stimjim", {"period_us": 4000, "length_us": 12_000}),
+        ("stimjim", {"period_us": 4000, "length_us": 12_001}),
+        ("pulse_pal", {"pause": 78, "length": 240}),
+        ("pulse_pal", {"pause": 78, "length": 250}),
+    ],
+)
+def test_a_train_is_read_as_it_plays(plug_in, name, program):
+    fake, changes = plug_in(name, **program)
+    device = connect(changes)
+    device.fire()
+    wait_until(lambda: fake.rises and not fake.high)
+    assert np.diff(fake.rises) == pytest.approx([device.train.period_s] * device.train.repeats)
+    assert device.train.busy_s > fake.rises[-1] - fake.rises[0]
+    device.close()
+
+
+@pytest.mark.parametrize(
+    ("program", "words"),
+    [({"length": 20_000}, "910 pulses"), ({"bursts": 9}, "bursts"), ({"length": 1}, "whole")],
+)
+def test_a_pulse_pal_train_that_cannot_be_guarded_is_refused(plug_in, program, words):
+    with pytest.raises(DeviceError, match=words):
+        connect(plug_in("pulse_pal", **program)[1])
+
+
+def test_a_trigger_that_pulse_pal_has_kept_is_aborted_too(plug_in):
+    fake, changes = plug_in("pulse_pal", pause=2000, length=200_000)
+    device = connect(changes)
+    device.fire()
+    device.fire()
+    wait_until(lambda: fake.high)
+    device.lower()
+    time.sleep(0.3)
+    assert not fake.high
+    device.close()
+
+
+@pytest.mark.parametrize(
+    ("name", "program", "words"),
+    [
+        ("stimjim", {"stages": ((100, 0),)}, "is empty"),
+        ("stimjim", {"stages": ((100, 50), (900, 0)) * 5}, "several pulses"),
+        ("stimjim", {"stages": ((12_000, 50),), "length_us": 90_000}, "not be stopped"),
+        ("pulse_pal", {"biphasic": 1, "second": 0}, "net charge"),
+        ("pulse_pal", {"biphasic": 1, "length": 29}, "net charge"),
+    ],
+)
+def test_an_unsafe_waveform_is_refused(plug_in, name, program, words):
+    with pytest.raises(DeviceError, match=words):
+        connect(plug_in(name, **program)[1])
+
+
+@pytest.mark.parametrize("name", ["stimjim", "pulse_pal"])
+def test_a_train_that_plays_already_is_stopped_on_connecting(plug_in, name):
+    fake, changes = plug_in(name)
+    fake.play(time.perf_counter(), 100_000, 400_000_000)
+    device = connect(changes)
+    wait_until(lambda: not fake.high)
+    assert not fake.strange
+    device.close()

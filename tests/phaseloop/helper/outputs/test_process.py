@@ -1,0 +1,88 @@
+import time
+
+import psutil
+import pytest
+
+from phaseloop.errors import UserError
+from phaseloop.system.processes import Watch
+from tests.support.hosts import journal_entries, wait_until
+
+# Long pulses, so that the output is mostly high; a busy test machine may fire late.
+HELD = {"stimulation.ttl_ms": 100, "stimulation.min_interval_ms": 105, "output.max_late_ms": 20}
+
+
+@pytest.fixture
+def firing(live, plug_in):
+    fake, changes = plug_in("arduino")
+    rig = live(changes | HELD)
+    wait_until(lambda: rig.client.status()["output"] == "ready")
+    rig.client.arm()
+    wait_until(lambda: len(fake.rises) >= 5 and fake.high)
+    rig.helper = psutil.Process(rig.plugin.session.helper.pid)
+    (rig.pulser,) = rig.helper.children()
+    return rig, fake
+
+
+def test_each_delivered_pulse_is_journalled_and_the_output_ends_low(firing):
+    rig, fake = firing
+    pulser = Watch(rig.pulser.pid)
+    rig.plugin.close()
+    assert not pulser.alive()
+    wait_until(lambda: not fake.high)
+    assert len(journal_entries(rig.config.parent, "delivered")) == len(fake.rises)
+
+
+def test_unplugging_disarms(firing):
+    rig, fake = firing
+    fake.unplug()
+    wait_until(lambda: not rig.client.status()["armed"])
+    assert fake.port in rig.client.status()["why"]
+    with pytest.raises(UserError, match="not ready"):
+        rig.client.arm()
+
+
+def test_the_output_goes_low_when_the_helper_is_killed(firing):
+    rig, fake = firing
+    pulser = Watch(rig.pulser.pid)
+    rig.helper.kill()
+    wait_until(lambda: not pulser.alive())
+    assert not fake.high
+
+
+def test_a_killed_pulser_is_replaced_low_and_disarmed(firing):
+    rig, fake = firing
+    rig.pulser.kill()
+    wait_until(lambda: not rig.client.status()["armed"])
+    wait_until(lambda: rig.client.status()["output"] == "ready")
+    wait_until(lambda: not fake.high)
+    assert not rig.client.status()["armed"]
+
+
+def test_no_pulse_follows_an_answered_disarm_though_the_pulser_was_held_up(firing):
+    rig, fake = firing
+    rig.pulser.suspend()
+    rig.client.send("disarm")
+    assert rig.client.answer(0.2) is None
+    rig.pulser.resume()
+    assert rig.client.answer(30)["ok"]
+    time.sleep(0.05)  # for the terminal to pass on what was written before
+    count = len(fake.rises)
+    time.sleep(0.5)
+    assert (len(fake.rises), fake.high) == (count, False)
+
+
+@pytest.mark.parametrize("ending", ["disarm", "fault", "exit"])
+def test_a_running_train_is_aborted(live, plug_in, ending):
+    fake, changes = plug_in("stimjim", period_us=100_000, length_us=40_000_000)
+    rig = live(changes | {"output.max_late_ms": 20})
+    wait_until(lambda: rig.client.status()["output"] == "ready")
+    rig.client.arm()
+    wait_until(lambda: fake.high)
+    started_s = time.monotonic()
+    if ending == "fault":
+        rig.client.recalibrate()
+    else:
+        rig.client.disarm() if ending == "disarm" else rig.plugin.close()
+    wait_until(lambda: not fake.high)
+    assert time.monotonic() < started_s + 30
+    assert journal_entries(rig.config.parent, "output")[0]["train"]["pulses"] == 400
