@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from burstdetect.kernels import bank, levels
 from burstdetect.methods import Design, FilterBank
 from oscilltrack.conditioning import tiles_for
-from oscilltrack.kernels.compiled import Array, aligned_zeros, new, records
-from oscilltrack.kernels.forecast import HISTORY
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.forecast import History
+from oscilltrack.kernels.records import new, record_grid, records
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,11 @@ class LevelMeter:
             raise ValueError(f"This design takes 1 to {design.max_channels:g} channels")
         self._channels, self._frames = channels, 0
         self._with_phase = with_phase and isinstance(design, FilterBank)
-        self._meter, self._filters = new(levels.METER), records(bank.FILTER, levels.MAX_BANDS)
+        self._meter = new(levels.MeterDesign)
+        self._filters = records(bank.BandFilter, levels.MAX_BANDS)
         design.store(self._meter, self._filters, step_frames)
-        self._cells = aligned_zeros((tiles_for(channels), len(design.bands)), bank.CELLS)
-        self._histories = aligned_zeros(min(channels, levels.MAX_FIR_CHANNELS), HISTORY)
+        self._cells = record_grid(bank.Cells, tiles_for(channels), len(design.bands))
+        self._histories = records(History, min(channels, levels.MAX_FIR_CHANNELS))
 
     def process(self, frames: ArrayLike) -> Levels:
         """Take (channels, frames). NaN counts as 0."""

@@ -11,11 +11,12 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from burstdetect.kernels.bank import MAX_PAIRS, TABLE_SIZE
-from burstdetect.kernels.levels import MAX_BANDS, MAX_FIR_CHANNELS, MAX_KERNELS, Method
+from burstdetect.kernels.bank import MAX_PAIRS, TABLE_SIZE, BandFilter
+from burstdetect.kernels.levels import MAX_BANDS, MAX_FIR_CHANNELS, MAX_KERNELS, MeterDesign, Method
 from oscilltrack import Band, Conditioning, Forecast
-from oscilltrack.kernels.compiled import Array, Record
+from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.forecast import MAX_TAPS
+from oscilltrack.kernels.records import Records
 from oscilltrack.predictive import fit_model, store_kernels
 
 TABLE_II_BANDS = (
@@ -50,17 +51,17 @@ class Design(ABC):
         """Frames until the first level is noted, and from one to the next."""
         return step_frames, step_frames
 
-    def store(self, meter: Record, filters: Array, step_frames: int = 1) -> None:
+    def store(self, meter: MeterDesign, filters: Records[BandFilter], step_frames: int = 1) -> None:
         """Fill a meter record and the filter records of its bands."""
         meter.bands, meter.rate_hz = len(self.bands), self.conditioning.rate_hz
         meter.window_frames, meter.step_frames = self.updates(step_frames)
         self._store(meter, filters)
 
     @abstractmethod
-    def _store(self, meter: Record, filters: Array) -> None: ...
+    def _store(self, meter: MeterDesign, filters: Records[BandFilter]) -> None: ...
 
 
-def _store_kernels(meter: Record, by_band: Sequence[Sequence[Array]]) -> None:
+def _store_kernels(meter: MeterDesign, by_band: Sequence[Sequence[Array]]) -> None:
     meter.first_kernel[1 : len(by_band) + 1] = np.cumsum([len(own) for own in by_band])
     for index, taps in enumerate(taps for own in by_band for taps in own):
         meter.taps[index] = taps.size
@@ -102,7 +103,7 @@ class Envelope(Design):
     def max_channels(self) -> float:
         return len(self.kernels[0])
 
-    def _store(self, meter: Record, filters: Array) -> None:
+    def _store(self, meter: MeterDesign, filters: Records[BandFilter]) -> None:
         meter.method = Method.ENVELOPE
         _store_kernels(meter, self.kernels)
 
@@ -147,7 +148,7 @@ class WindowPower(Design):
         # A window of whole frames puts the bins slightly off their nominal places.
         return np.flatnonzero(distance <= max(band.half_width_hz + 0.05 * hz[1], distance.min()))
 
-    def _store(self, meter: Record, filters: Array) -> None:
+    def _store(self, meter: MeterDesign, filters: Records[BandFilter]) -> None:
         rate_hz, size = self.conditioning.rate_hz, self.updates(1)[0]
         kernels = _bin_kernels(rate_hz, size)
         bins = [self.bins(band) for band in self.bands]
@@ -207,7 +208,7 @@ class FilterBank(Design):
             return scipy.signal.freqz(self.fir(band), worN=frequencies_hz, fs=rate_hz)[1]
         return scipy.signal.sosfreqz(self.sos(band), frequencies_hz, fs=rate_hz)[1]
 
-    def store_filter(self, band: Band, target: Record) -> None:
+    def store_filter(self, band: Band, target: BandFilter) -> None:
         """Fill one filter record."""
         target.rate_hz = self.conditioning.rate_hz
         target.low_hz, target.high_hz = band.edges_hz
@@ -221,7 +222,7 @@ class FilterBank(Design):
             gain = self.response(band, hz) * self.conditioning.response(hz)
             target.lag_rad = 2 * np.pi * hz * self.conditioning.delay_s - np.angle(gain)
 
-    def _store(self, meter: Record, filters: Array) -> None:
+    def _store(self, meter: MeterDesign, filters: Records[BandFilter]) -> None:
         meter.method = Method.FIR_BANK if self.filter == "fir" else Method.BIQUAD_BANK
         for band, target in zip(self.bands, filters, strict=False):
             self.store_filter(band, target)

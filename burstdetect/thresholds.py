@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from burstdetect.kernels import bank, decision
-from oscilltrack.kernels.compiled import Array, Record, new
+from burstdetect.kernels.decision import DecisionRules
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.records import new
 
 _OUTLIER_SD = 3
 
@@ -70,7 +72,7 @@ class BurstRules:
     min_duration_s: float = 0.0
     min_gap_s: float = 0.0
 
-    def store(self, rules: Record, rate_hz: float) -> None:
+    def store(self, rules: DecisionRules, rate_hz: float) -> None:
         rules.off_ratio = self.off_ratio
         rules.duration_frames = round(self.min_duration_s * rate_hz)
         rules.gap_frames = round(self.min_gap_s * rate_hz)
@@ -82,16 +84,16 @@ class BurstRules:
         [False, True, True, False]
         """
         series = np.ascontiguousarray(levels, np.float32).ravel()
-        rules, criteria = new(decision.RULES), new(decision.CRITERIA)
+        rules, criteria = new(decision.DecisionRules), new(decision.Criteria)
         self.store(rules, rate_hz)
-        criteria.threshold, criteria.in_a = threshold, 1
+        criteria.threshold[:], criteria.in_a[:] = threshold, 1
         faults, out = np.isnan(series).astype(np.float32), np.zeros(series.size, bool)
         decision.mark_series(
             rules,
             criteria,
-            new(decision.MARKS),
-            new(bank.CELLS),
-            new(decision.TALLY),
+            new(decision.Marks),
+            new(bank.Cells),
+            new(decision.Tally),
             series,
             faults,
             out,

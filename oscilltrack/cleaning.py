@@ -103,9 +103,11 @@ def downsample(signal: ArrayLike, factor: int, ringing: bool = True) -> Array:
     samples = np.asarray(signal, float)
     if factor == 1:
         return samples
-    taps = scipy.signal.firwin(2 * FILTER_REACH * factor + 1, 1 / factor, window=("kaiser", 9.5))
+    taps: Array = scipy.signal.firwin(
+        2 * FILTER_REACH * factor + 1, 1 / factor, window=("kaiser", 9.5)
+    )
     if not ringing:
         boxcar = np.full(factor, 1 / factor)
         taps = np.convolve(np.convolve(boxcar, boxcar), boxcar)
         taps = taps if taps.size % 2 else np.convolve(taps, [0.5, 0.5])
-    return scipy.signal.resample_poly(samples, 1, factor, window=taps, padtype="edge")
+    return scipy.signal.resample_poly(samples, 1, factor, window=taps, padtype="edge")  # type: ignore[call-overload]

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oscilltrack.kernels import conditioning as kernels
-from oscilltrack.kernels.compiled import Array, Record, new, records
-from oscilltrack.kernels.conditioning import LANES
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.conditioning import LANES, Decimator, ScreenRules
+from oscilltrack.kernels.records import new, records
 
 MIN_RATE_HZ, MAX_RATE_HZ = 160.0, 40_000.0
 NO_LIMIT = 1e12
@@ -74,7 +75,7 @@ class Conditioning:
         droop = (np.sinc(hz / self.rate_hz) / np.sinc(hz / self.input_rate_hz)) ** 3
         return droop * offset_filter_response(hz / self.rate_hz, self.offset_gain)
 
-    def set_up(self, decimator: Record) -> None:
+    def set_up(self, decimator: Decimator) -> None:
         """Fill a zeroed decimator record."""
         taps = self.taps
         decimator.factor = self.factor
@@ -82,7 +83,7 @@ class Conditioning:
         decimator.width = -(-taps.size // 32) * 32 if taps.size > 16 else taps.size
         decimator.taps[decimator.width - taps.size : decimator.width] = taps
 
-    def set_rules(self, rules: Record, recovery_s: float, clip: float = math.inf) -> None:
+    def set_rules(self, rules: ScreenRules, recovery_s: float, clip: float = math.inf) -> None:
         """Fill a screening record."""
         rules.offset_gain = self.offset_gain
         rules.clip = clip
@@ -157,13 +158,13 @@ class Conditioner:
         self.conditioning = Conditioning(rate_hz)
         self.channel_count = len(channels)
         self._rows_needed = max(*channels, *references)
-        self.decimator, self.rules = new(kernels.DECIMATOR), new(kernels.SCREEN)
-        self.tiles = records(kernels.TILE, tiles_for(len(channels)))
+        self.decimator, self.rules = new(kernels.Decimator), new(kernels.ScreenRules)
+        self.tiles = records(kernels.Tile, tiles_for(len(channels)))
         self.conditioning.set_up(self.decimator)
         self.conditioning.set_rules(self.rules, recovery_s)
-        wirings = records(kernels.WIRING, len(self.tiles))
+        wirings = records(kernels.Wiring, len(self.tiles))
         wire(wirings, [number - 1 for number in channels], [number - 1 for number in references])
-        wirings.artefact_limit = artefact_limit
+        wirings["artefact_limit"] = artefact_limit
         for tile, wiring in zip(self.tiles, wirings, strict=True):
             kernels.rewire(tile, wiring)
 
@@ -178,7 +179,7 @@ class Conditioner:
         if data.ndim != 2 or len(data) < self._rows_needed:
             raise ValueError(f"Expected ({self._rows_needed} or more, samples), got {data.shape}")
         factor = self.conditioning.factor
-        return data, (int(self.decimator["samples"]) % factor + data.shape[1]) // factor
+        return data, (int(self.decimator.samples) % factor + data.shape[1]) // factor
 
     def process(self, block: ArrayLike) -> tuple[Array, Array]:
         """From (channels, samples) to clean frames and their `Fault`s, each (channels, frames)."""

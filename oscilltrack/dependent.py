@@ -14,12 +14,12 @@ from oscilltrack.circular import Significance
 from oscilltrack.kernels.compiled import Array
 
 _DRAWS, _FEWEST_TO_RESAMPLE = 4999, 4
+_LEAST_FREEDOM = 4  # with less, tied scores pass for a lack of noise
 _SPAN_S, _MOST_SPANS = 1.0, 30
 # Shares of the variance: what follows on from trial to trial, by how much, and a block's own.
-_NOISES = np.array(
-    list(itertools.product((0, 0.2, 0.4, 0.6, 0.8, 0.99), (0.4, 0.7, 0.9, 0.98), (0, 0.05, 0.25)))
-)
-_DOUBT = 2.5  # in advance, noise that is nearly all drift is ten times less likely than none
+_SHARES, _MEMORIES = (0, 0.2, 0.4, 0.6, 0.8, 0.99), (0.4, 0.7, 0.9, 0.98)
+_NOISES = np.array(list(itertools.product(_SHARES, _MEMORIES, (0, 0.05, 0.25, 1))))
+_DOUBT = 2.5  # in advance, noise that is all drift, or half the blocks', is a tenth as likely
 
 
 def spans_of(times_s: ArrayLike) -> Array:
@@ -58,14 +58,14 @@ def extreme_phases_p(targets_deg: Sequence[ArrayLike], changes: Sequence[ArrayLi
 
 
 def bootstrap_t_p(first: ArrayLike, second: ArrayLike, paired: bool) -> float:
-    """Two-sided, for a difference in means. NaN with under four values on a side.
+    """Two-sided, for a difference in means. NaN with any NaN, or under four values on a side.
 
     >>> bootstrap_t_p([5, 6, 8, 7, 9, 6], [1, 3, 2, 2, 0, 4], paired=False) < 0.01
     True
     """
     sides = [np.asarray(own, float) for own in (first, second)]
     sides = [sides[0] - sides[1]] if paired else [sides[0], -sides[1]]
-    if min(map(len, sides)) < _FEWEST_TO_RESAMPLE:
+    if min(map(len, sides)) < _FEWEST_TO_RESAMPLE or not np.isfinite(np.hstack(sides)).all():
         return np.nan
     random = np.random.default_rng(0)
     draws = [np.vstack([own, random.choice(own - own.mean(), (_DRAWS, own.size))]) for own in sides]
@@ -96,11 +96,8 @@ def block_contrast(runs: Sequence[tuple[ArrayLike, ArrayLike]]) -> Contrast:
     5
     """
     share, memory, block = (own[:, None, None] for own in _NOISES.T)
-    products, log_weights, freedom = (
-        np.zeros((len(_NOISES), 2, 2)),
-        -_DOUBT * (share * memory).ravel(),
-        -1,
-    )
+    products, freedom = np.zeros((len(_NOISES), 2, 2)), -1
+    log_weights = -_DOUBT * (share * memory + block).ravel()
     for values, treated in runs:
         x, y = np.asarray(treated, float), np.asarray(values, float)
         lags = np.abs(np.subtract.outer(*[np.arange(y.size)] * 2))
@@ -111,7 +108,7 @@ def block_contrast(runs: Sequence[tuple[ArrayLike, ArrayLike]]) -> Contrast:
         log_weights -= (np.linalg.slogdet(noise)[1] + np.log(gram[:, 0, 0])) / 2
         freedom += y.size - 1
     information = products[:, 0, 0]
-    if freedom < 2 or information.min() < 1e-9:
+    if freedom < _LEAST_FREEDOM or information.min() < 1e-9:
         return Contrast(*[np.nan] * 5)
     slopes = products[:, 0, 1] / information
     left = np.maximum(products[:, 1, 1] - slopes * products[:, 0, 1], 1e-12 * products[:, 1, 1])

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from oscilltrack.conditioning import Conditioning, offset_filter_response
 from oscilltrack.kernels import oscillator as kernels
-from oscilltrack.kernels.compiled import Array, new
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.records import new
 
 PAPER_RATE_HZ = 2000.0
 PAPER_GAMMA = 2**-4
@@ -70,11 +71,11 @@ class OscillTrack:
         if conditioning is not None:
             lag = np.exp(-2j * np.pi * center_hz * conditioning.delay_s)
             gain = gain * conditioning.response(center_hz) * lag
-        self.tuning, self._state = new(kernels.TUNING), new(kernels.OSCILLATOR)
+        self.tuning, self._state = new(kernels.Tuning), new(kernels.Oscillator)
         self.tuning.step_rad = 2 * math.pi * center_hz / rate_hz
         self.tuning.gamma = gamma
         self.tuning.offset_gain = offset_gain
-        self.tuning.correction = 1 / gain
+        self.tuning.correction = complex(1 / gain)
 
     def process(self, samples: ArrayLike) -> Array:
         """The analytic signal at each sample; its angle is the phase."""

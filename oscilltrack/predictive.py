@@ -17,7 +17,9 @@ from oscilltrack import autoregression
 from oscilltrack.band import Band
 from oscilltrack.conditioning import Conditioning, robust_sd
 from oscilltrack.kernels import forecast as kernels
-from oscilltrack.kernels.compiled import Array, Record, new
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.forecast import ForecastKernels
+from oscilltrack.kernels.records import new
 
 LOOK_AHEADS_S = np.arange(kernels.LOOK_AHEADS) * kernels.LOOK_AHEAD_STEP_S
 MEMORY_S = 0.2
@@ -88,7 +90,7 @@ class Forecast:
             : signal.size
         ]
 
-    def store(self, target: Record) -> None:
+    def store(self, target: ForecastKernels) -> None:
         """Fill a forecast record."""
         target.taps = self.kernels.shape[1]
         target.center_hz = self.band.center_hz
@@ -124,7 +126,7 @@ class PredictiveTracker:
     """
 
     def __init__(self, forecast: Forecast) -> None:
-        self._forecast, self._history = new(kernels.FORECAST), new(kernels.HISTORY)
+        self._forecast, self._history = new(kernels.ForecastKernels), new(kernels.History)
         forecast.store(self._forecast)
 
     def process(self, frames: ArrayLike, ahead_s: float = 0.0) -> Array:

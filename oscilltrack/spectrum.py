@@ -91,9 +91,9 @@ class Spectrum:
         """The highest rhythm that peaks between the two frequencies, if any."""
         excess = self.power_db - self.trend_db
         needed_db = max(RHYTHM_DB, 4.5 * self.noise_db)
-        found, _ = scipy.signal.find_peaks(excess, height=needed_db, prominence=RHYTHM_DB)
-        hz = self.frequencies_hz[found]
-        found = found[(hz >= low_hz) & (hz <= high_hz)]
+        peaks, _ = scipy.signal.find_peaks(excess, height=needed_db, prominence=RHYTHM_DB)
+        hz = self.frequencies_hz[peaks]
+        found = peaks[(hz >= low_hz) & (hz <= high_hz)]
         if not found.size:
             return None
         best = found[excess[found].argmax()]

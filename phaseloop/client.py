@@ -210,7 +210,7 @@ class Client:
         self._subscriptions.append(Subscription(self.endpoint, types))
         return self._subscriptions[-1]
 
-    def send(self, command: str, **arguments: Any) -> int:
+    def send(self, command: str, **arguments: object) -> int:
         """Send without waiting, and return the `id` that the answer will carry."""
         if not self._follow_reload():
             raise UserError(_GONE)
@@ -235,7 +235,7 @@ class Client:
         self._unanswered -= bool(socket)
         return parse(socket.recv()) if socket else None
 
-    def request(self, command: str, **arguments: Any) -> Reply:
+    def request(self, command: str, **arguments: object) -> Reply:
         """Send, and wait for the answer. If a request for pulses gets none, a disarm follows."""
         try:
             reply = self._exchange(command, arguments)

@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Array, aligned_zeros
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.records import aligned_zeros
 from phaseloop.helper.supervisor import Supervisor
 from phaseloop.journal import Entry
 from phaseloop.node import layout
 from phaseloop.node.kernels.control import note_ttl
-from phaseloop.node.kernels.records import FRAME
+from phaseloop.node.kernels.records import Frame
 from phaseloop.node.kernels.step import step
 from phaseloop.node.realtime import EDGES, Node
 from phaseloop.node.setup import Setup
@@ -19,7 +20,7 @@ from phaseloop.system.folders import RigFolder
 
 _LONGEST_BLOCK_S = 10
 # The leading fields, at half the size: an hour's replay must fit in memory.
-_KEPT = np.dtype([own for own in FRAME.descr if own[0] and own[0] != "aux"], align=True)
+_KEPT = np.dtype([own for own in Frame.layout.descr if own[0] and own[0] != "aux"], align=True)
 
 
 class Engine:
@@ -47,7 +48,7 @@ class Engine:
 
     @property
     def frames(self) -> Array:
-        """Every frame so far, as `records.FRAME` without the task's channels."""
+        """Every frame so far, as `records.Frame` without the task's channels."""
         return np.frombuffer(self._frames, _KEPT)
 
     def _keep(self, frames: Array) -> None:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 
 class UserError(ValueError):
     """Bad input. The message names the cause and the remedy."""
 
 
-def needing(module: str, purpose: str) -> Any:
+def needing(module: str, purpose: str) -> ModuleType:
     """Import an optional package, or say how to get it."""
     package = module.partition(".")[0]
     try:

@@ -23,8 +23,25 @@ FORMAT_VERSION = 1
 
 Entry = dict[str, Any]
 
+_LARGEST = 2.0**53
+_FORECAST = "landing_s block_start target_deg? phase_deg?"
+# The numbers that each type has beside `sample`. "?" may be missing, and "[]" is a list of them.
+_NUMBERS = {
+    "start": "rate_hz channels",
+    "pulse": f"number line {_FORECAST}",
+    "trigger": f"line {_FORECAST}",
+    "catch": _FORECAST,
+    "delivered": "number late_ms",
+    "dropped": "number",
+    "epoch": "start_s stop_s run target_deg?",
+    "burst": "onset",
+    "mark": "shown_s? lines[]",
+    "sync": "step values[]",
+    "response": "weights[]",
+}
 
-def to_json(entry: Any) -> bytes:
+
+def to_json(entry: object) -> bytes:
     """Strict JSON, which any language reads: NaN and infinity become null."""
     try:
         return json.dumps(entry, allow_nan=False, separators=(",", ":")).encode()
@@ -55,7 +72,7 @@ class JournalWriter:
         self._folder, self._label = folder, label
         self._file: BinaryIO | None = None
         self._unwritten = bytearray()
-        self._begun = False
+        self._begun = self._armed = False
         self.path: Path | None = None
         self.error = ""
 
@@ -63,11 +80,13 @@ class JournalWriter:
         """Add an entry; one of type `start` begins a new file."""
         if entry["type"] == "start":
             self.close()
-            self._begun = True
+            self._begun, self._armed = True, False
             started = datetime.now().astimezone().isoformat(timespec="milliseconds")
             about = {"format": FORMAT, "version": FORMAT_VERSION, "phaseloop": __version__}
             entry = {**entry, **about, "started": started}
-        if self._begun:
+        self._armed = entry["armed"] if entry["type"] == "armed" else self._armed
+        # A disarmed rig refuses every cycle, which would fill the disk and say nothing.
+        if self._begun and (self._armed or entry["type"] != "refusal"):
             self._unwritten += to_json(entry) + b"\n"
 
     def flush(self) -> None:
@@ -104,6 +123,25 @@ class Journal:
 
     def of_type(self, kind: str) -> list[Entry]:
         return [entry for entry in self.entries if entry["type"] == kind]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and type(value) is not bool and abs(value) < _LARGEST
+
+
+def sound(entries: Iterable[Entry], kind: str) -> list[Entry]:
+    """Those of a type that have their numbers. A bad optional one is NaN, and a bad list empty."""
+    found = [dict(own) for own in entries if own["type"] == kind]
+    for field in ("sample", *_NUMBERS.get(kind, "").split()):
+        name = field.rstrip("?[]")
+        for own in found:
+            value = own.get(name)
+            if field.endswith("[]"):
+                own[name] = value if type(value) is list and all(map(_is_number, value)) else []
+            elif not _is_number(value):
+                own[name] = math.nan
+        found = [own for own in found if name != field or not math.isnan(own[name])]
+    return found
 
 
 def parse_entries(lines: Iterable[bytes]) -> tuple[list[Entry], int]:

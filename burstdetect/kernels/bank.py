@@ -4,54 +4,59 @@ from __future__ import annotations
 
 import cmath
 import math
+from typing import Annotated
 
 import numpy as np
 
 from burstdetect.kernels import kernel, summing_kernel
-from oscilltrack.kernels.compiled import Array, Record, record, select
-from oscilltrack.kernels.conditioning import LANES
+from oscilltrack.kernels.compiled import Array, select
+from oscilltrack.kernels.conditioning import LANES, Lanes
+from oscilltrack.kernels.records import Record
 
 MAX_PAIRS = 3
 TABLE_SIZE = 64
 LEAST_GAP_CYCLES = 0.25
 """Between two crossings, at the top of the band."""
-_LANE = ("f4", LANES)
 _ZERO, _ONE = np.float32(0), np.float32(1)
 # Keeps the filters' state out of the denormal numbers, which are slow, when the input is silent.
 _TINY = np.float32(1e-25)
 
-FILTER = record(
-    pairs="i8",  # of biquads, which run two at a time
-    shared_pairs="i8",  # the first ones are the same in every band: the anti-alias filter
-    sos=("f4", (MAX_PAIRS, 10)),  # b0, b1, b2, a1, a2, twice
-    rate_hz="f8",
-    low_hz="f8",
-    high_hz="f8",
-    lag_rad=("f8", TABLE_SIZE),  # at even steps from low_hz to high_hz
-)
-CELLS = record(
+
+class BandFilter(Record):
+    pairs: int  # of biquads, which run two at a time
+    shared_pairs: int  # the first ones are the same in every band: the anti-alias filter
+    sos: Annotated[Array, "f4", (MAX_PAIRS, 10)]  # b0, b1, b2, a1, a2, twice
+    rate_hz: float
+    low_hz: float
+    high_hz: float
+    lag_rad: Annotated[Array, "f8", TABLE_SIZE]  # at even steps from low_hz to high_hz
+
+
+class Cells(Record):
     # The two delays of the first and of the second biquad of each pair.
-    **dict.fromkeys(("s1", "s2", "t1", "t2"), ("f4", (MAX_PAIRS, LANES))),
-    wave=_LANE,
-    previous=_LANE,
-    since_crossing=_LANE,  # frames
-    half_period=_LANE,  # frames
-    crest=_LANE,
-    last_crest=_LANE,
-    rotation=("c8", LANES),
-    phasor=("c8", LANES),
-    level=_LANE,
-)
+    s1: Annotated[Array, "f4", (MAX_PAIRS, LANES)]
+    s2: Annotated[Array, "f4", (MAX_PAIRS, LANES)]
+    t1: Annotated[Array, "f4", (MAX_PAIRS, LANES)]
+    t2: Annotated[Array, "f4", (MAX_PAIRS, LANES)]
+    wave: Lanes
+    previous: Lanes
+    since_crossing: Lanes  # frames
+    half_period: Lanes  # frames
+    crest: Lanes
+    last_crest: Lanes
+    rotation: Annotated[Array, "c8", LANES]
+    phasor: Annotated[Array, "c8", LANES]
+    level: Lanes
 
 
 @kernel
-def load(cells: Record, values: Array, used: int) -> None:
+def load(cells: Cells, values: Array, used: int) -> None:
     for lane in range(used):
         cells.wave[lane] = values[lane]
 
 
 @summing_kernel
-def filter_lanes(design: Record, cells: Record, used: int, start: int, stop: int) -> None:
+def filter_lanes(design: BandFilter, cells: Cells, used: int, start: int, stop: int) -> None:
     """Pass `cells.wave` through the pairs of biquads from `start` to before `stop`."""
     for pair in range(start, stop):
         b0, b1, b2, a1, a2, c0, c1, c2, d1, d2 = design.sos[pair]
@@ -68,7 +73,7 @@ def filter_lanes(design: Record, cells: Record, used: int, start: int, stop: int
 
 
 @kernel
-def extract_features(design: Record, cells: Record, used: int) -> None:
+def extract_features(design: BandFilter, cells: Cells, used: int) -> None:
     """Update magnitude and period from `cells.wave`. A crossing just after another is noise."""
     least_gap = np.float32(LEAST_GAP_CYCLES * design.rate_hz / design.high_hz)
     for lane in range(used):
@@ -91,12 +96,12 @@ def extract_features(design: Record, cells: Record, used: int) -> None:
 
 
 @kernel
-def frequency_in_band(design: Record, cells: Record, lane: int) -> float:
+def frequency_in_band(design: BandFilter, cells: Cells, lane: int) -> float:
     return min(max(design.rate_hz / 2 / cells.half_period[lane], design.low_hz), design.high_hz)
 
 
 @kernel
-def phasor(design: Record, cells: Record, lane: int) -> complex:
+def phasor(design: BandFilter, cells: Cells, lane: int) -> complex:
     """The analytic signal: phase runs on from the last crossing, plus the filter's lag."""
     frequency_hz = frequency_in_band(design, cells, lane)
     step_rad = 2 * math.pi * frequency_hz / design.rate_hz

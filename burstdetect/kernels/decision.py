@@ -7,10 +7,11 @@ from enum import IntEnum
 import numpy as np
 
 from burstdetect.kernels import kernel, summing_kernel
-from oscilltrack.kernels.compiled import Array, Record, record, select
-from oscilltrack.kernels.conditioning import LANES
+from burstdetect.kernels.bank import Cells
+from oscilltrack.kernels.compiled import Array, select
+from oscilltrack.kernels.conditioning import Lanes
+from oscilltrack.kernels.records import Float32, Int32, Record, Records
 
-_LANE = ("f4", LANES)
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
@@ -22,24 +23,56 @@ class Logic(IntEnum):
     STRONGEST_BAND = 4
 
 
-RULES = record(off_ratio="f4", duration_frames="f4", gap_frames="f4", logic="i8", k="i8")
-CRITERIA = record(threshold=_LANE, in_a=_LANE, in_b=_LANE)  # membership is 0 or 1
-MARKS = record(above_run=_LANE, below_run=_LANE, active=_LANE)
-# The cell of A that stands highest over its threshold; `ratio` is 0 if none is above.
-PEAK = record(ratio="f4", level="f4", threshold="f4", half_period="f4", channel="i4", band="i4")
-# What all cells say about one frame.
-TALLY = record(for_a="i8", for_b="i8", cut_short="i8", vetoed="?", peak=PEAK)
+class DecisionRules(Record):
+    off_ratio: Float32
+    duration_frames: Float32
+    gap_frames: Float32
+    logic: int
+    k: int
+
+
+class Criteria(Record):
+    threshold: Lanes
+    in_a: Lanes
+    in_b: Lanes  # membership is 0 or 1
+
+
+class Marks(Record):
+    above_run: Lanes
+    below_run: Lanes
+    active: Lanes
+
+
+class Peak(Record):
+    """The cell of A that stands highest over its threshold; `ratio` is 0 if none is above."""
+
+    ratio: Float32
+    level: Float32
+    threshold: Float32
+    half_period: Float32
+    channel: Int32
+    band: Int32
+
+
+class Tally(Record):
+    """What all cells say about one frame."""
+
+    for_a: int
+    for_b: int
+    cut_short: int
+    vetoed: bool
+    peak: Peak
 
 
 @summing_kernel
 def mark(
-    rules: Record,
-    criteria: Record,
-    marks: Record,
-    cells: Record,
+    rules: DecisionRules,
+    criteria: Criteria,
+    marks: Marks,
+    cells: Cells,
     faults: Array,
     used: int,
-    tally: Record,
+    tally: Tally,
 ) -> bool:
     """Update one band of one tile and add it to the tally. True if a cell tops its peak."""
     off_ratio, duration, gap = rules.off_ratio, rules.duration_frames, rules.gap_frames
@@ -71,7 +104,7 @@ def mark(
 
 @kernel
 def _raise_peak(
-    peak: Record, criteria: Record, marks: Record, cells: Record, first: int, used: int, band: int
+    peak: Peak, criteria: Criteria, marks: Marks, cells: Cells, first: int, used: int, band: int
 ) -> None:
     for lane in range(used):
         level, threshold = cells.level[lane], criteria.threshold[lane]
@@ -81,7 +114,13 @@ def _raise_peak(
 
 
 @kernel
-def _channels_for_a(rules: Record, criteria: Array, marks: Array, cells: Array, used: int) -> int:
+def _channels_for_a(
+    rules: DecisionRules,
+    criteria: Records[Criteria],
+    marks: Records[Marks],
+    cells: Records[Cells],
+    used: int,
+) -> int:
     """How many channels of a tile burst in a band of A, and in their strongest if that is asked."""
     count = 0
     for lane in range(used):
@@ -99,14 +138,14 @@ def _channels_for_a(rules: Record, criteria: Array, marks: Array, cells: Array, 
 
 @kernel
 def vote(
-    rules: Record,
-    criteria: Array,
-    marks: Array,
-    cells: Array,
+    rules: DecisionRules,
+    criteria: Records[Criteria],
+    marks: Records[Marks],
+    cells: Records[Cells],
     faults: Array,
     first: int,
     used: int,
-    tally: Record,
+    tally: Tally,
 ) -> None:
     """`mark` each band that has `criteria`, in the tile that starts with channel `first`."""
     before = tally.for_a
@@ -118,14 +157,14 @@ def vote(
 
 
 @kernel
-def open_tally(tally: Record, vetoed: bool) -> None:
+def open_tally(tally: Tally, vetoed: bool) -> None:
     tally.for_a = tally.for_b = tally.cut_short = 0
     tally.vetoed = vetoed
     tally.peak.ratio = 0
 
 
 @kernel
-def is_burst(rules: Record, tally: Record) -> bool:
+def is_burst(rules: DecisionRules, tally: Tally) -> bool:
     if rules.logic == Logic.A_AND_B.value:
         return tally.for_a > 0 and tally.for_b > 0
     if rules.logic == Logic.A_AND_NOT_B.value:
@@ -135,11 +174,11 @@ def is_burst(rules: Record, tally: Record) -> bool:
 
 @kernel
 def mark_series(
-    rules: Record,
-    criteria: Record,
-    marks: Record,
-    cells: Record,
-    tally: Record,
+    rules: DecisionRules,
+    criteria: Criteria,
+    marks: Marks,
+    cells: Cells,
+    tally: Tally,
     levels: Array,
     faults: Array,
     out: Array,
@@ -147,5 +186,5 @@ def mark_series(
     """Whether one cell is in a burst at each of its levels."""
     for index in range(levels.size):
         cells.level[0] = levels[index]
-        mark(rules, criteria, marks, cells, faults[index:], np.int64(1), tally)
+        mark(rules, criteria, marks, cells, faults[index:], 1, tally)
         out[index] = marks.active[0]

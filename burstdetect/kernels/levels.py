@@ -5,14 +5,14 @@ from __future__ import annotations
 import cmath
 import math
 from enum import IntEnum
-
-import numpy as np
+from typing import Annotated
 
 from burstdetect.kernels import kernel, offline_kernel
-from burstdetect.kernels.bank import extract_features, filter_lanes, load, phasor
-from oscilltrack.kernels.compiled import Array, Record, record
+from burstdetect.kernels.bank import BandFilter, Cells, extract_features, filter_lanes, load, phasor
+from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import LANES
-from oscilltrack.kernels.forecast import MAX_TAPS, apply_kernel, remember
+from oscilltrack.kernels.forecast import MAX_TAPS, History, apply_kernel, remember
+from oscilltrack.kernels.records import Record, Records
 
 MAX_BANDS = 8
 MAX_KERNELS = 64
@@ -27,22 +27,23 @@ class Method(IntEnum):
     FIR_BANK = 3
 
 
-METER = record(
-    method="i8",
-    bands="i8",
-    rate_hz="f8",
-    window_frames="i8",
-    step_frames="i8",
+class MeterDesign(Record):
+    method: int
+    bands: int
+    rate_hz: float
+    window_frames: int
+    step_frames: int
     # Band b owns the kernels from first_kernel[b] to before first_kernel[b + 1].
-    first_kernel=("i8", MAX_BANDS + 1),
-    taps=("i8", MAX_KERNELS),
-    bin_hz=("f8", MAX_KERNELS),
-    kernels=("f4", (MAX_KERNELS, 2, MAX_TAPS)),
-)
+    first_kernel: Annotated[Array, "i8", MAX_BANDS + 1]
+    taps: Annotated[Array, "i8", MAX_KERNELS]
+    bin_hz: Annotated[Array, "f8", MAX_KERNELS]
+    kernels: Annotated[Array, "f4", (MAX_KERNELS, 2, MAX_TAPS)]
 
 
 @kernel
-def _envelope(meter: Record, band: int, cells: Record, histories: Array, used: int) -> None:
+def _envelope(
+    meter: MeterDesign, band: int, cells: Cells, histories: Records[History], used: int
+) -> None:
     fading = 1 - 1 / (_ROTATION_MEMORY_S * meter.rate_hz)
     for lane in range(used):
         own = meter.first_kernel[band] + lane
@@ -54,7 +55,9 @@ def _envelope(meter: Record, band: int, cells: Record, histories: Array, used: i
 
 
 @kernel
-def _window_power(meter: Record, band: int, cells: Record, histories: Array, used: int) -> None:
+def _window_power(
+    meter: MeterDesign, band: int, cells: Cells, histories: Records[History], used: int
+) -> None:
     first, stop = meter.first_kernel[band], meter.first_kernel[band + 1]
     for lane in range(used):
         total = weighted = 0.0
@@ -68,7 +71,12 @@ def _window_power(meter: Record, band: int, cells: Record, histories: Array, use
 
 @kernel
 def _fir(
-    meter: Record, band: int, design: Record, cells: Record, histories: Array, used: int
+    meter: MeterDesign,
+    band: int,
+    design: BandFilter,
+    cells: Cells,
+    histories: Records[History],
+    used: int,
 ) -> None:
     own = meter.first_kernel[band]
     for lane in range(used):
@@ -77,11 +85,11 @@ def _fir(
 
 
 @kernel
-def _biquads(filters: Array, cells: Array, values: Array, used: int) -> None:
+def _biquads(filters: Records[BandFilter], cells: Records[Cells], values: Array, used: int) -> None:
     """The shared anti-alias filter runs once, in band 0, which therefore finishes last."""
     shared = filters[0].shared_pairs
     load(cells[0], values, used)
-    filter_lanes(filters[0], cells[0], used, np.int64(0), shared)
+    filter_lanes(filters[0], cells[0], used, 0, shared)
     for band in range(cells.size - 1, -1, -1):
         if band:
             load(cells[band], cells[0].wave, used)
@@ -90,7 +98,7 @@ def _biquads(filters: Array, cells: Array, values: Array, used: int) -> None:
 
 
 @kernel
-def is_update(meter: Record, frames: int) -> bool:
+def is_update(meter: MeterDesign, frames: int) -> bool:
     """Whether there is a new level to note once `frames` frames have been measured."""
     waited = frames - meter.window_frames
     return waited >= 0 and waited % meter.step_frames == 0
@@ -98,10 +106,10 @@ def is_update(meter: Record, frames: int) -> bool:
 
 @kernel
 def measure(
-    meter: Record,
-    filters: Array,
-    cells: Array,
-    histories: Array,
+    meter: MeterDesign,
+    filters: Records[BandFilter],
+    cells: Records[Cells],
+    histories: Records[History],
     values: Array,
     used: int,
     frames: int,
@@ -123,10 +131,10 @@ def measure(
 
 @offline_kernel
 def measure_block(
-    meter: Record,
-    filters: Array,
-    cells: Array,
-    histories: Array,
+    meter: MeterDesign,
+    filters: Records[BandFilter],
+    cells: Records[Records[Cells]],
+    histories: Records[History],
     signal: Array,
     frames_before: int,
     out: Array,
@@ -146,7 +154,7 @@ def measure_block(
             values = signal[frame][first:]
             measure(meter, filters, cells[tile], histories[first:], values, used, frames)
             for band in range(meter.bands if noted else 0):
-                own = cells[tile, band]
+                own = cells[tile][band]
                 for lane in range(used):
                     out[0, first + lane, band, update] = own.level[lane]
                     out[1, first + lane, band, update] = meter.rate_hz / 2 / own.half_period[lane]

@@ -7,10 +7,12 @@ A frame is one sample of every channel at the working rate. Channels are kept in
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import Annotated
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Array, Record, kernel, record, select, summing_kernel
+from oscilltrack.kernels.compiled import Array, kernel, select, summing_kernel
+from oscilltrack.kernels.records import Float32, Record, Records
 
 LANES = 64
 CHUNK_FRAMES = 32
@@ -18,7 +20,7 @@ MAX_FACTOR = 40
 MAX_WIDTH = 128
 HOLDS = 32
 _CHUNK_SAMPLES = CHUNK_FRAMES * MAX_FACTOR
-_LANE = ("f4", LANES)
+Lanes = Annotated[Array, "f4", LANES]
 
 
 class Fault(IntEnum):
@@ -36,58 +38,70 @@ _ONE = np.float32(1)
 _SHORT_PLATEAU = np.float32(2)
 _NO_RAIL = np.float32(np.nan)
 
-DECIMATOR = record(
-    factor="i8",
-    width="i8",
-    taps=("f4", MAX_WIDTH),
-    samples="i8",
-    hold_start=("i8", HOLDS),
-    hold_stop=("i8", HOLDS),
-    holds="i8",
-    last_held="i8",
-    holding=("u1", _CHUNK_SAMPLES),
-    frame_held=("u1", CHUNK_FRAMES),
-    scratch=("f4", MAX_WIDTH + _CHUNK_SAMPLES),
-)
-SCREEN = record(
-    offset_gain="f4",
-    clip="f4",
-    plateau_frames="f4",
-    flat_frames="f4",
-    step_frames="f4",
-    rail_frames="f4",
-    recovery_frames="f4",
-)
-WIRING = record(
-    used="i8",
-    channel=("i4", LANES),
-    reference=("i4", LANES),  # -1 for none
-    artefact_limit=_LANE,
-    quiet_limit=_LANE,
-)
-_SCREENED = {
-    "wiring": WIRING,
-    "frames": ("f4", (CHUNK_FRAMES, LANES)),
-    "response": _LANE,  # what pulses added to the frame that is screened next
-    "offset": _LANE,
-    "previous": _LANE,
-    "equal_run": _LANE,
-    "quiet_run": _LANE,
-    "over_run": _LANE,
-    "last_rail": _LANE,
-    "older_rail": _LANE,
-    "rail_left": _LANE,  # frames until the two rails are forgotten
-    "clean": _LANE,  # the newest frame without its offset and the response; 0 where it is bad
-    "fault": _LANE,  # a Fault, kept until the channel has recovered
-    "recovery_left": _LANE,
-}
-# One electrode of each bipolar pair. Its frames are plain means, and serve only to screen it.
-_POLE = record(**_SCREENED, total=("f8", LANES))
-TILE = record(**_SCREENED, tail=("f4", (LANES, MAX_WIDTH)), paired="?", poles=(_POLE, 2))
+
+class Decimator(Record):
+    factor: int
+    width: int
+    taps: Annotated[Array, "f4", MAX_WIDTH]
+    samples: int
+    hold_start: Annotated[Array, "i8", HOLDS]
+    hold_stop: Annotated[Array, "i8", HOLDS]
+    holds: int
+    last_held: int
+    holding: Annotated[Array, "u1", _CHUNK_SAMPLES]
+    frame_held: Annotated[Array, "u1", CHUNK_FRAMES]
+    scratch: Annotated[Array, "f4", MAX_WIDTH + _CHUNK_SAMPLES]
+
+
+class ScreenRules(Record):
+    offset_gain: Float32
+    clip: Float32
+    plateau_frames: Float32
+    flat_frames: Float32
+    step_frames: Float32
+    rail_frames: Float32
+    recovery_frames: Float32
+
+
+class Wiring(Record):
+    used: int
+    channel: Annotated[Array, "i4", LANES]
+    reference: Annotated[Array, "i4", LANES]  # -1 for none
+    artefact_limit: Lanes
+    quiet_limit: Lanes
+
+
+class _Screened(Record):
+    wiring: Wiring
+    frames: Annotated[Array, "f4", (CHUNK_FRAMES, LANES)]
+    response: Lanes  # what pulses added to the frame that is screened next
+    offset: Lanes
+    previous: Lanes
+    equal_run: Lanes
+    quiet_run: Lanes
+    over_run: Lanes
+    last_rail: Lanes
+    older_rail: Lanes
+    rail_left: Lanes  # frames until the two rails are forgotten
+    clean: Lanes  # the newest frame without its offset and the response; 0 where it is bad
+    fault: Lanes  # a Fault, kept until the channel has recovered
+    recovery_left: Lanes
+
+
+class _Pole(_Screened):
+    """One electrode of each bipolar pair. Its frames are plain means, and only screen it."""
+
+    total: Annotated[Array, "f8", LANES]
+
+
+class Tile(_Screened):
+    tail: Annotated[Array, "f4", (LANES, MAX_WIDTH)]
+    paired: bool
+    poles: Annotated[Records[_Pole], 2]
 
 
 @kernel
-def rewire(tile: Record, wiring: Record) -> None:
+def rewire(tile: Tile, wiring: Wiring) -> None:
     """Take over `wiring`; a lane whose channel changes starts afresh."""
     own, tile.paired = tile.wiring, False
     for lane in range(wiring.used):
@@ -115,7 +129,7 @@ def rewire(tile: Record, wiring: Record) -> None:
 
 
 @kernel
-def hold(decimator: Record, start: int, stop: int) -> None:
+def hold(decimator: Decimator, start: int, stop: int) -> None:
     """Replace the input samples from `start` to before `stop` by the one before them."""
     slot = decimator.holds % HOLDS
     decimator.hold_start[slot] = start
@@ -124,14 +138,14 @@ def hold(decimator: Record, start: int, stop: int) -> None:
 
 
 @kernel
-def chunk_stop(decimator: Record, start: int, total: int) -> int:
+def chunk_stop(decimator: Decimator, start: int, total: int) -> int:
     """The end of the longest piece from `start` that `decimate` can take."""
     room = CHUNK_FRAMES * decimator.factor - decimator.samples % decimator.factor
     return min(total, start + room)
 
 
 @kernel
-def _mark_holds(decimator: Record, size: int) -> tuple[int, int]:
+def _mark_holds(decimator: Decimator, size: int) -> tuple[int, int]:
     """Fill `holding` and `frame_held`; return the span that has held samples."""
     first, last = size, 0
     for slot in range(min(decimator.holds, HOLDS)):
@@ -185,7 +199,7 @@ def _smooth(taps: Array, source: Array, first: int, factor: int, count: int, out
 
 
 @summing_kernel
-def _average(pole: Record, lane: int, row: Array, pending: int, factor: int) -> None:
+def _average(pole: _Pole, lane: int, row: Array, pending: int, factor: int) -> None:
     """Summed in double precision, so that a constant gives equal frames however it is cut."""
     total = pole.total[lane]
     for frame in range((pending + row.size) // factor + 1):
@@ -199,7 +213,7 @@ def _average(pole: Record, lane: int, row: Array, pending: int, factor: int) -> 
 
 
 @kernel
-def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int) -> int:
+def decimate(decimator: Decimator, tiles: Records[Tile], data: Array, start: int, stop: int) -> int:
     """Turn `data[:, start:stop]` into the tiles' `frames`, and return how many there are."""
     size, width, factor = stop - start, decimator.width, decimator.factor
     pending = decimator.samples % factor
@@ -237,7 +251,7 @@ def decimate(decimator: Record, tiles: Array, data: Array, start: int, stop: int
 
 
 @kernel
-def _judge(rules: Record, tile: Record, frame: int, held: bool) -> None:
+def _judge(rules: ScreenRules, tile: _Screened, frame: int, held: bool) -> None:
     """Selects, not branches, so it vectorises."""
     wiring, values = tile.wiring, tile.frames[frame]
     gain, clip, recovery = rules.offset_gain, rules.clip, rules.recovery_frames
@@ -295,7 +309,7 @@ def _judge(rules: Record, tile: Record, frame: int, held: bool) -> None:
 
 
 @kernel
-def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
+def screen(rules: ScreenRules, tile: Tile, frame: int, held: bool) -> None:
     """Clean one frame and judge it. A pair is only as good as each of its electrodes."""
     _judge(rules, tile, frame, held)
     for pole in tile.poles[: 2 * tile.paired]:
@@ -310,10 +324,15 @@ def screen(rules: Record, tile: Record, frame: int, held: bool) -> None:
 
 @kernel
 def condition(
-    decimator: Record, rules: Record, tiles: Array, data: Array, clean: Array, faults: Array
+    decimator: Decimator,
+    rules: ScreenRules,
+    tiles: Records[Tile],
+    data: Array,
+    clean: Array,
+    faults: Array,
 ) -> None:
     """Condition a whole block into `clean` and `faults`, each (channels, frames)."""
-    start = done = np.int64(0)  # a literal 0 would have `decimate` compiled twice
+    start = done = 0
     while start < data.shape[1]:
         stop = chunk_stop(decimator, start, data.shape[1])
         for frame in range(decimate(decimator, tiles, data, start, stop)):

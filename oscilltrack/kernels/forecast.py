@@ -4,33 +4,42 @@ from __future__ import annotations
 
 import cmath
 import math
+from typing import Annotated
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Array, Record, kernel, record, summing_kernel
+from oscilltrack.kernels.compiled import Array, kernel, summing_kernel
+from oscilltrack.kernels.records import Record
 
 MAX_TAPS = 2048
 LOOK_AHEADS = 32
 LOOK_AHEAD_STEP_S = 0.008
 MAX_LOOK_AHEAD_S = (LOOK_AHEADS - 1) * LOOK_AHEAD_STEP_S
 
-# Each value is stored twice, so the newest MAX_TAPS are always contiguous.
-HISTORY = record(head="i8", values=("f4", 2 * MAX_TAPS))
-FORECAST = record(
-    taps="i8",
-    center_hz="f8",
-    kernels=("f4", (LOOK_AHEADS, 2, MAX_TAPS)),  # real and imaginary parts, oldest tap first
-)
+
+class History(Record):
+    """Each value is stored twice, so the newest MAX_TAPS are always contiguous."""
+
+    head: int
+    values: Annotated[Array, "f4", 2 * MAX_TAPS]
+
+
+class ForecastKernels(Record):
+    taps: int
+    center_hz: float
+    kernels: Annotated[
+        Array, "f4", (LOOK_AHEADS, 2, MAX_TAPS)
+    ]  # real and imaginary parts, oldest tap first
 
 
 @kernel
-def remember(history: Record, value: float) -> None:
+def remember(history: History, value: float) -> None:
     history.values[history.head] = history.values[history.head + MAX_TAPS] = value
     history.head = (history.head + 1) % MAX_TAPS
 
 
 @summing_kernel
-def apply_kernel(history: Record, parts: Array, taps: int) -> complex:
+def apply_kernel(history: History, parts: Array, taps: int) -> complex:
     """Apply a (2, MAX_TAPS) kernel to the newest `taps` values."""
     end = history.head + MAX_TAPS
     past, real_taps, imag_taps = history.values[end - taps : end], parts[0], parts[1]
@@ -62,7 +71,7 @@ def look_up(table: Array, ahead_s: float) -> float:
 
 
 @kernel
-def forecast_at(forecast: Record, history: Record, ahead_s: float) -> complex:
+def forecast_at(forecast: ForecastKernels, history: History, ahead_s: float) -> complex:
     """The analytic signal `ahead_s` after the newest value."""
     index, fraction = _locate(ahead_s)
     before = apply_kernel(history, forecast.kernels[index], forecast.taps)
@@ -74,7 +83,7 @@ def forecast_at(forecast: Record, history: Record, ahead_s: float) -> complex:
 
 @kernel
 def forecast_block(
-    forecast: Record, history: Record, signal: Array, ahead_s: float, out: Array
+    forecast: ForecastKernels, history: History, signal: Array, ahead_s: float, out: Array
 ) -> None:
     for index in range(signal.size):
         remember(history, signal[index])

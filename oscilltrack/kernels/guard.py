@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import Annotated
 
-from oscilltrack.kernels.compiled import Record, kernel, record
+from oscilltrack.kernels.compiled import Array, kernel
+from oscilltrack.kernels.records import Record
 
 MAX_RATE_HZ = 500
 MAX_TRAIN_PULSES = 500
@@ -23,14 +25,29 @@ class Verdict(IntEnum):
     TRAIN_TOO_FAST = 30
 
 
-# What a device makes of one trigger: `repeats` more pulses, and no other trigger for `busy_s`.
-TRAIN = record(repeats="i8", period_s="f8", busy_s="f8")
-LIMITS = record(min_interval_s="f8", max_rate_hz="f8", max_pulses="i8", train=TRAIN)
-GUARD = record(armed="?", count="i8", times_s=("f8", _REMEMBERED))
+class DeviceTrain(Record):
+    """What a device makes of a trigger: `repeats` more pulses, and no other for `busy_s`."""
+
+    repeats: int
+    period_s: float
+    busy_s: float
+
+
+class Limits(Record):
+    min_interval_s: float
+    max_rate_hz: float
+    max_pulses: int
+    train: DeviceTrain
+
+
+class Guard(Record):
+    armed: bool
+    count: int
+    times_s: Annotated[Array, "f8", _REMEMBERED]
 
 
 @kernel
-def standing_verdict(guard: Record, limits: Record) -> int:
+def standing_verdict(guard: Guard, limits: Limits) -> int:
     """Why no pulse at all can pass at present, if so."""
     if not guard.armed:
         return Verdict.DISARMED.value
@@ -40,14 +57,14 @@ def standing_verdict(guard: Record, limits: Record) -> int:
 
 
 @kernel
-def _rate_window(limits: Record) -> tuple[int, float]:
+def _rate_window(limits: Limits) -> tuple[int, float]:
     """At most so many pulses in so many seconds, which is about one."""
     run = min(max(int(limits.max_rate_hz), 1), MAX_RATE_HZ)
     return run, max(run / limits.max_rate_hz, 1.0)
 
 
 @kernel
-def train_fits(limits: Record) -> bool:
+def train_fits(limits: Limits) -> bool:
     """Whether one train by itself keeps to the limits."""
     train, (run, window_s) = limits.train, _rate_window(limits)
     spaced = train.period_s >= limits.min_interval_s and train.repeats < MAX_TRAIN_PULSES
@@ -57,7 +74,7 @@ def train_fits(limits: Record) -> bool:
 
 
 @kernel
-def admit(guard: Record, limits: Record, time_s: float) -> int:
+def admit(guard: Guard, limits: Limits, time_s: float) -> int:
     """Judge a trigger at `time_s`, and count its pulses if it passes. NaN fails closed."""
     verdict, train = standing_verdict(guard, limits), limits.train
     if verdict != Verdict.PASSED.value:

@@ -4,14 +4,26 @@ from __future__ import annotations
 
 import math
 
-from oscilltrack.kernels.compiled import Array, Record, kernel, record
+from oscilltrack.kernels.compiled import Array, kernel
+from oscilltrack.kernels.records import Record
 
-TUNING = record(step_rad="f8", gamma="f8", offset_gain="f8", correction="c16")
-OSCILLATOR = record(theta="f8", alpha="f8", beta="f8", offset="f8")
+
+class Tuning(Record):
+    step_rad: float
+    gamma: float
+    offset_gain: float
+    correction: complex
+
+
+class Oscillator(Record):
+    theta: float
+    alpha: float
+    beta: float
+    offset: float
 
 
 @kernel
-def update(tuning: Record, state: Record, value: float) -> complex:
+def update(tuning: Tuning, state: Oscillator, value: float) -> complex:
     """Take one sample and return the analytic estimate for it."""
     centred = value - state.offset
     state.offset += tuning.offset_gain * centred
@@ -26,6 +38,6 @@ def update(tuning: Record, state: Record, value: float) -> complex:
 
 
 @kernel
-def update_block(tuning: Record, state: Record, signal: Array, out: Array) -> None:
+def update_block(tuning: Tuning, state: Oscillator, signal: Array, out: Array) -> None:
     for index in range(signal.size):
         out[index] = update(tuning, state, signal[index])

@@ -5,11 +5,17 @@ from __future__ import annotations
 import cmath
 import math
 
-from oscilltrack.kernels.compiled import Record, kernel, record
+from oscilltrack.kernels.compiled import kernel
+from oscilltrack.kernels.records import Record
 
 REFRACTORY_PERIODS = 0.8
 
-PHASE_TRIGGER = record(passings="i8", last_passing_s="f8", entered_s="f8", inside="?")
+
+class PhaseTrigger(Record):
+    passings: int
+    last_passing_s: float
+    entered_s: float
+    inside: bool
 
 
 @kernel
@@ -31,7 +37,9 @@ def on_target(miss_deg: float, tolerance_deg: float, block_deg: float) -> bool:
 
 
 @kernel
-def passes(trigger: Record, inside: bool, time_s: float, period_s: float, trusted: bool) -> bool:
+def passes(
+    trigger: PhaseTrigger, inside: bool, time_s: float, period_s: float, trusted: bool
+) -> bool:
     """The paper's rule: fire on entering the target, unless that happened within 0.8 periods.
 
     A passing whose phase is not `trusted` does not hold up the next.

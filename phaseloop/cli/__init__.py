@@ -23,7 +23,7 @@ for command in (
     tune.tune,
 ):
     app.command(rich_help_panel="Setting up and trying out")(command)
-for command in (
+for action in (
     control.editor,
     control.status,
     control.arm,
@@ -32,7 +32,7 @@ for command in (
     control.recalibrate,
     control.latency,
 ):
-    app.command(command.__name__.rstrip("_"), rich_help_panel="A running rig")(command)
+    app.command(action.__name__.rstrip("_"), rich_help_panel="A running rig")(action)
 
 
 app.command(rich_help_panel="Neurofeedback")(neurofeedback.neurofeedback)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import webbrowser
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 # Users' text is never markup.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 error_console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+_BEFORE_LINKING = 0.8
 
 RecordingArgument = Annotated[
     Path, typer.Argument(help="An Open Ephys folder, or a .npy, .csv, .edf, .bdf, .vhdr or .xdf.")
@@ -53,6 +57,26 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     with Progress(*columns, console=error_console) as progress:
         task = progress.add_task(label, total=1)
         yield lambda share: progress.update(task, completed=share)
+
+
+def compile_kernels() -> None:
+    """Under a progress bar, unless they are in the cache. The GUI then does not have to wait."""
+    from oscilltrack.kernels.compiled import compiled_share
+    from phaseloop.settings import load_settings
+    from phaseloop.simulation.rig import simulated_rig
+
+    settings = load_settings(None, {"calibration.seconds": 1})
+    with ThreadPoolExecutor(1) as worker, ExitStack() as stack:
+        gc.disable()  # the compiler makes millions of objects, and searching them takes a fifth
+        stack.callback(gc.enable)
+        work, show = worker.submit(lambda: simulated_rig(settings).run(1.2)), None
+        while wait([work], 0.1).not_done:
+            if share := compiled_share():
+                show = show or stack.enter_context(progress_bar("Compiling, this once"))
+                show(_BEFORE_LINKING * share)
+        work.result()
+        if show:
+            show(1)
 
 
 def warn(text: str) -> None:

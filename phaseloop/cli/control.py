@@ -29,7 +29,7 @@ def _clients(rig: Path | None) -> list[Client]:
     return Client.all(rig)
 
 
-def _command(rig: Path | None, done: str, command: str, **arguments: Any) -> dict[str, Any]:
+def _command(rig: Path | None, done: str, command: str, **arguments: object) -> dict[str, Any]:
     """Send to every node, also when one of them refuses."""
     errors, fields = [], {}
     for client in _clients(rig):

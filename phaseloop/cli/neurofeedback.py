@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from phaseloop.cli import common
 from phaseloop.cli.common import RateOption, console
 from phaseloop.cli.control import RigOption
 
@@ -34,13 +35,15 @@ def neurofeedback(
     from phaseloop.neurofeedback.study import Study
     from phaseloop.windows.application import participant_display, run_application
 
-    options = {
-        "study": Study(study) if study else None,
-        "pinches": pinches,
-        "new_session": new_session,
-        "seed": seed,
-    }
-    with participant_display(find_rig(rig), participant, monitor, **options) as display:
+    with participant_display(
+        find_rig(rig),
+        participant,
+        monitor,
+        study=Study(study) if study else None,
+        pinches=pinches,
+        new_session=new_session,
+        seed=seed,
+    ) as display:
         session, status = display.experiment.session, display.experiment.status()
         begun = f"resumes after {status['done']} of" if status["done"] else "has"
         console.print(
@@ -69,9 +72,18 @@ def create(
     ] = None,
 ) -> None:
     """Make a balanced, sealed allocation."""
+    from phaseloop.neurofeedback.sham import PAPERS_S
     from phaseloop.neurofeedback.study import Study
+    from phaseloop.recordings import open_recording
 
-    names = Study.create(folder, participants, sham, rate, seed).participants
+    made = Study.create(folder, participants, sham, rate, seed)
+    for path, rate_hz in made.sham_recordings():
+        if (seconds := open_recording(path, rate_hz).duration_s) < PAPERS_S:
+            common.warn(
+                f"{path.name} lasts {seconds:.0f} s. A session as long as the paper's needs "
+                f"{PAPERS_S} s, and will be refused."
+            )
+    names = made.participants
     console.print(
         f"{names[0]} to {names[-1]} are allocated. Copy the whole of {folder} to every rig."
     )

@@ -52,6 +52,7 @@ def replay(
     if len(source.channel_names) == 1 and settings.input.channel != 1:
         console.print("The recording has one channel, which stands in for input.channel.")
     out.mkdir(parents=True, exist_ok=True)
+    common.compile_kernels()
     with progress_bar("Replaying") as progress:
         rig, hold = RigFolder(config or Path("The defaults")), "output.hold_ms" in wanted
         engine = run(source, settings, block_ms, hold=hold, rig=rig, progress=progress)
@@ -75,6 +76,7 @@ def demo(
     from phaseloop.simulation.rig import demo_rig
 
     wanted = parse_changes(changes or [])
+    common.compile_kernels()
     if neurofeedback:
         from phaseloop.simulation.task_demo import run_task_demo
 
@@ -93,8 +95,7 @@ def demo(
         return
     settings = load_settings(None, {"stimulation.arm_on_start": True, **wanted})
     out.mkdir(parents=True, exist_ok=True)
-    with common.error_console.status("Compiling (the first time only)"):
-        rig = demo_rig(settings, seed)
+    rig = demo_rig(settings, seed)
     with progress_bar("Simulating") as progress:
         rig.run(settings.calibration.seconds + seconds, progress)
     scored = ScoredRun(rig.engine, rig.landings_s)

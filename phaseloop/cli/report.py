@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,8 +12,8 @@ from phaseloop.cli import common
 from phaseloop.errors import UserError
 
 
-def _option(panel: str, text: str, **limits: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel=panel, **limits)
+def _option(panel: str, text: str, min: float | None = None, max: float | None = None) -> object:
+    return typer.Option(help=text, rich_help_panel=panel, min=min, max=max)
 
 
 _TTL, _TASK = "Recordings made with other plugins", "Neurofeedback"

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from phaseloop.cli.common import RateOption, StreamOption, console, error_console, warn
+from phaseloop.cli.common import RateOption, StreamOption, compile_kernels, console, warn
 
 
 def init(
@@ -44,8 +44,6 @@ def init(
     from phaseloop.recordings import open_recording
     from phaseloop.rig.create import create_rig
     from phaseloop.rig.signal_chain import FILE_NAME, OUTPUT_ADVICE
-    from phaseloop.settings import load_settings
-    from phaseloop.simulation.rig import simulated_rig
 
     played = open_recording(recording, rate, stream) if recording else None
     notes = create_rig(
@@ -55,8 +53,7 @@ def init(
         console.print(f"{name}: {note}")
     if output:
         console.print(OUTPUT_ADVICE[output])
-    with error_console.status("Compiling, so that the GUI will not have to wait"):
-        simulated_rig(load_settings(None, {"calibration.seconds": 1})).run(1.2)
+    compile_kernels()
     if sys.version_info[:2] != (3, 10):
         warn("The GUI's Python Processor needs Python 3.10. Run `phaseloop init` from there.")
     console.print(f"\nIn the GUI, choose File > Open and pick {folder.resolve() / FILE_NAME}")

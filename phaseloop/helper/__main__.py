@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from phaseloop.system.processes import read_brief
+from phaseloop.system.spawning import read_brief
 
 if __name__ == "__main__":
     # The plugin waits until the brief is read, so that comes before the slow imports.

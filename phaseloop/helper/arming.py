@@ -32,11 +32,11 @@ class ArmingRequests:
     @property
     def bar(self) -> str:
         """Why the lines forbid arming; empty if they do not."""
-        return BARS[Bar(self._header["bar"])]
+        return BARS[Bar(self._header.bar)]
 
     def is_overtaken(self, asked_s: float) -> bool:
         """Whether something has disarmed since then."""
-        return bool(asked_s < max(self._disarmed_s, self._header["halted_s"]))
+        return bool(asked_s < max(self._disarmed_s, self._header.halted_s))
 
     def arm(self, asked_s: float = math.inf, confirm_by_s: float = math.inf) -> int:
         """Unless `confirm` is called by `confirm_by_s`, the kernel ignores or undoes it."""
@@ -47,7 +47,7 @@ class ArmingRequests:
         return serial
 
     def confirm(self, serial: int) -> None:
-        self._header["arms_confirmed"] = max(self._header["arms_confirmed"], serial + 1)
+        self._header.arms_confirmed = max(self._header.arms_confirmed, serial + 1)
         self._awaited_until_s = -math.inf
 
     def disarm(self, asked_s: float | None = None) -> int:
@@ -58,23 +58,23 @@ class ArmingRequests:
     @property
     def latched(self) -> bool:
         """Whether the kernel has yet to see the last disarm."""
-        return bool(self._header["disarms"] != self._header["disarms_obeyed"])
+        return bool(self._header.disarms != self._header.disarms_obeyed)
 
     def is_idle(self, now_s: float) -> bool:
         """Whether no block is under way, so that the next will meet the latch first."""
         fence()
-        return bool(not self._header["in_block"] and now_s - self._header["arrival_s"] > _DRAINED_S)
+        return bool(not self._header.in_block and now_s - self._header.arrival_s > _DRAINED_S)
 
     def pulser_has_stopped(self, disarms: int) -> bool:
-        if self._header["pulser_s"]:
-            return bool(self._header["disarms_heeded"] >= disarms)
-        return bool(self.now_s >= self._header["playing_until_s"])
+        if self._header.pulser_s:
+            return bool(self._header.disarms_heeded >= disarms)
+        return bool(self.now_s >= self._header.playing_until_s)
 
     def may_fire(self, now_s: float, arm_on_start: bool) -> bool:
         """False only if no pulse can leave before somebody arms or starts acquisition."""
-        header, disarms = self._header, int(self._header["disarms"])
+        header, disarms = self._header, int(self._header.disarms)
         if now_s <= self._awaited_until_s or not self.pulser_has_stopped(disarms):
             return True
         if self.latched:
-            return bool(header["armed"]) and not self.is_idle(now_s)
-        return bool(header["armed"] or (arm_on_start and not header["samples"]))
+            return bool(header.armed) and not self.is_idle(now_s)
+        return bool(header.armed or (arm_on_start and not header.samples))

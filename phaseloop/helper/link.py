@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from oscilltrack.kernels.conditioning import LANES
 from phaseloop.node import layout
 from phaseloop.node.kernels.codes import Command
 from phaseloop.node.kernels.exchange import fence
+from phaseloop.node.kernels.records import Header
 from phaseloop.node.setup import Setup
 
 
@@ -40,9 +40,9 @@ class RingReader:
 
 
 class Link:
-    def __init__(self, setup: Setup, shared: Any) -> None:
+    def __init__(self, setup: Setup, shared: layout.Buffer) -> None:
         arrays = layout.carve(shared, layout.shared_plan(setup))
-        self.header = arrays["header"][0]
+        self.header: Header = arrays["header"][0]
         self.events = RingReader(arrays["events"], arrays["header"]["events_written"])
         self.frames = RingReader(arrays["frames"], arrays["header"]["frames_written"])
         self._level_samples = RingReader(
@@ -59,7 +59,7 @@ class Link:
         size = len(self._signals)
         signals = self._signals[positions % size, :channels]
         fence()
-        signals[positions < self.header["frames_written"] - size + size // 8] = np.nan
+        signals[positions < self.header.frames_written - size + size // 8] = np.nan
         return signals
 
     def read_levels(self, channels: int, bands: int) -> tuple[Array, Array]:
@@ -73,18 +73,18 @@ class Link:
 
     def publish(self, words: Array) -> int:
         """Offer a parameter block, and return the version by which the kernel will adopt it."""
-        self.header["parameter_version"] += 1
+        self.header.parameter_version += 1
         fence()
         self._published[:] = words
         fence()
-        self.header["parameter_version"] += 1
-        return int(self.header["parameter_version"])
+        self.header.parameter_version += 1
+        return int(self.header.parameter_version)
 
     def publish_response(
         self, response: Response | None, acquisition: int, wiring_serial: int
     ) -> None:
         """Its first channel is the followed one, and the burst channels come after."""
-        slot = (int(self.header["responses_written"]) + 1) % self._responses.size
+        slot = (int(self.header.responses_written) + 1) % self._responses.size
         count, spacing = 0, 1.0
         if response and response.weights.any():
             count, spacing = len(response.weights), response.splines.spacing
@@ -93,7 +93,7 @@ class Link:
             self._response_weights[slot][1 + tiles, :count, lanes] = response.weights[:, 1:].T
         self._responses[slot] = (acquisition, wiring_serial, count, spacing)
         fence()
-        self.header["responses_written"] += 1
+        self.header.responses_written += 1
 
     def send(
         self,
@@ -106,16 +106,16 @@ class Link:
 
         A disarm acts through its latch, so it holds even if the queue overflows.
         """
-        self.header["disarms"] += command == Command.DISARM
-        serial, disarms = int(self.header["commands_written"]), self.header["disarms"]
+        self.header.disarms += command == Command.DISARM
+        serial, disarms = int(self.header.commands_written), self.header.disarms
         fence()
         slot = serial % len(self._commands)
         self._commands[slot] = (command, serial, lines, disarms, asked_s, confirm_by_s)
         fence()
-        self.header["commands_written"] = serial + 1
+        self.header.commands_written = serial + 1
         return serial
 
     def beat(self, now_s: float) -> None:
         """Tell the kernel that everything it has reported is taken care of."""
-        self.header["events_read"] = self.events.position
-        self.header["heartbeat_s"] = now_s
+        self.header.events_read = self.events.position
+        self.header.heartbeat_s = now_s

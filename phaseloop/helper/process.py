@@ -26,7 +26,7 @@ from phaseloop.node.kernels.exchange import fence
 from phaseloop.node.kernels.faults import HELPER_TIMEOUT_S
 from phaseloop.node.setup import Setup
 from phaseloop.node.shared_memory import SharedBuffer
-from phaseloop.system import processes
+from phaseloop.system import processes, spawning
 from phaseloop.system.folders import RigFolder
 
 _POLL_MS = 2
@@ -36,7 +36,7 @@ _PARENT_CHECK_S = _RESUMING_S = 0.1
 def _open_editor(rig: RigFolder, gui_pid: int, chores: Executor) -> None:
     if processes.has_display():
         brief = {"config": str(rig.config), "gui": gui_pid}
-        chores.submit(processes.spawn, "phaseloop.windows", brief, rig.log)
+        chores.submit(spawning.spawn, "phaseloop.windows", brief, rig.log)
 
 
 def _warm_up() -> None:
@@ -68,7 +68,7 @@ def run(brief: dict[str, Any]) -> None:
             _open_editor(rig, brief["parent"], chores)
         next_check_s = resumed_s = 0.0
         turn_s = time.perf_counter()
-        while not supervisor.link.header["closed"]:
+        while not supervisor.link.header.closed:
             now_s = time.perf_counter()
             if now_s >= next_check_s:
                 next_check_s = now_s + _PARENT_CHECK_S

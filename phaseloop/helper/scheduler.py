@@ -69,12 +69,12 @@ class Scheduler:
     @property
     def _looped_back(self) -> bool:
         wanted = self._supervisor.setup.settings.loopback
-        return bool(wanted.line or wanted.channel) and not self._supervisor.link.header["relayed"]
+        return bool(wanted.line or wanted.channel) and not self._supervisor.link.header.relayed
 
     @property
     def _ready(self) -> bool:
         header = self._supervisor.link.header
-        return self._armed and header["armed"] and header["reason"] == Reason.READY
+        return self._armed and bool(header.armed) and header.reason == Reason.READY
 
     def note(self, entry: Entry) -> None:
         self.protocol.note(entry)
@@ -135,7 +135,7 @@ class Scheduler:
 
     def start_test(self, asked_s: float = math.inf) -> None:
         supervisor, setup = self._supervisor, self._supervisor.setup
-        if setup.trigger == "none" or supervisor.link.header["relayed"]:
+        if setup.trigger == "none" or supervisor.link.header.relayed:
             raise UserError(f"{setup.role.name}.py sends no pulses here. Load closed_loop.py.")
         if not self._looped_back:
             raise UserError(
@@ -165,7 +165,7 @@ class Scheduler:
 
     def _run_test(self, test: EpochPlan, now_s: float) -> None:
         supervisor, arming = self._supervisor, self._supervisor.arming
-        if arming.now_s - supervisor.link.header["arrival_s"] > _STALL_S:
+        if arming.now_s - supervisor.link.header.arrival_s > _STALL_S:
             self._give_up("The latency test was stopped, because no data came. Try again.")
         # Armed only once the kernel has the test's schedule, or it would fire on the rhythm.
         elif self._test_version is not None and supervisor.adopted_version >= self._test_version:
@@ -198,7 +198,7 @@ class Scheduler:
             findings = supervisor.calibrator.findings
             accuracy = findings.fit.accuracy if findings else None
             entry |= latency.outlook(
-                supervisor.setup.settings, accuracy, header["block_s"], header["age_s"]
+                supervisor.setup.settings, accuracy, header.block_s, header.age_s
             )
             entry["outlook"] = f"{entry['outlook']}\n{supervisor.packets.advice}".strip()
             entry |= {"ok": True, "latency_ms": output.latency_ms, "jitter_ms": output.jitter_ms}

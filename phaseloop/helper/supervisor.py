@@ -20,6 +20,8 @@ from phaseloop.journal import Entry, JournalWriter
 from phaseloop.node import parameters
 from phaseloop.node.calibration_file import load_calibration
 from phaseloop.node.kernels.codes import Command, Event, Reason, Witness
+from phaseloop.node.kernels.records import EventSlot
+from phaseloop.node.layout import Buffer
 from phaseloop.node.setup import Setup
 from phaseloop.settings import DECLARATIONS, changed
 from phaseloop.settings.lists import angles_in, numbers_in
@@ -38,7 +40,7 @@ class Supervisor:
     def __init__(
         self,
         setup: Setup,
-        shared: Any,
+        shared: Buffer,
         rig: RigFolder | None = None,
         executor: Executor | None = None,
         warnings: Sequence[str] = (),
@@ -74,7 +76,7 @@ class Supervisor:
         self._lost = 0
 
     def report(self, entry: Entry) -> None:
-        entry.setdefault("sample", int(self.link.header["samples"]))
+        entry.setdefault("sample", int(self.link.header.samples))
         if entry["type"] in ("start", "pulse"):
             self.last_pulse = entry.get("number", 0)
         for listener in self.listeners:
@@ -97,7 +99,7 @@ class Supervisor:
         if frames.size:
             self._take_frames(frames)
         self._take_levels()
-        self.calibrator.finish_fit(float(self.link.header["block_s"]) or _USUAL_BLOCK_S)
+        self.calibrator.finish_fit(float(self.link.header.block_s) or _USUAL_BLOCK_S)
         self.responses.service(self.setup)
         self.scheduler.service()
         self.packets.check(self.setup, self.acquisition)
@@ -108,7 +110,7 @@ class Supervisor:
     @property
     def now_s(self) -> float:
         """By the sample clock."""
-        return int(self.link.header["samples"]) / self.setup.rate_hz
+        return int(self.link.header.samples) / self.setup.rate_hz
 
     @property
     def acquisition(self) -> int:
@@ -176,8 +178,8 @@ class Supervisor:
         for listener in self.ending_listeners:
             listener()
 
-    def _take_event(self, event: Any) -> None:
-        kind, code, sample = int(event["kind"]), int(event["code"]), int(event["sample"])
+    def _take_event(self, event: EventSlot) -> None:
+        kind, code, sample = int(event.kind), int(event.code), int(event.sample)
         if kind == Event.START:
             self._tell_of_ending()
             self._first_epochs.add(code)
@@ -192,9 +194,9 @@ class Supervisor:
                 self.report({"type": "settings", "sample": sample, "changes": changes})
         elif kind == Event.ECHO:
             rate_hz = self.setup.rate_hz
-            self.scheduler.loopback.echo(sample, sample / rate_hz, event["values"][0] / rate_hz)
+            self.scheduler.loopback.echo(sample, sample / rate_hz, event.values[0] / rate_hz)
         elif kind == Event.LANDED:
-            self._take_landing(sample, code, *event["values"][:2])
+            self._take_landing(sample, code, *event.values[:2])
         elif kind == Event.PRESET:
             control = self.setup.settings.control
             phases = dict(
@@ -280,4 +282,4 @@ class Supervisor:
         if (self.setup, course) != self._published:
             self._published = (self.setup, course)
             self.link.publish(parameters.build(self.setup, course))
-        return int(self.link.header["parameter_version"])
+        return int(self.link.header.parameter_version)

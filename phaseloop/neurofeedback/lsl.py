@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import time
-from typing import Any
+from typing import TYPE_CHECKING
 
 from phaseloop.errors import needing
+
+if TYPE_CHECKING:
+    from pylsl import StreamOutlet
 
 
 class LslOutlets:
@@ -14,7 +17,7 @@ class LslOutlets:
     def __init__(self, source: str) -> None:
         pylsl = needing("pylsl", "neurofeedback.lsl")
 
-        def outlet(name: str, kind: str, labels: list[str], form: str) -> Any:
+        def outlet(name: str, kind: str, labels: list[str], form: str) -> StreamOutlet:
             info = pylsl.StreamInfo(
                 f"phaseloop-{name}", kind, len(labels), 0, form, f"{source}-{name}"
             )

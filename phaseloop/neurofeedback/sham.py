@@ -21,6 +21,7 @@ LATEST_START_S = 5.0
 TRAINING_RAISE = 1.2
 """Of the threshold, in power."""
 MIN_GOOD_S = 30.0
+PAPERS_S, _GOOD_OF_PAPERS = 600, 0.9
 _COUNTING = changed(Settings(), {"burst.method": "window_power"})
 
 
@@ -51,13 +52,15 @@ def check_lengths(recordings: Sequence[tuple[Path, float]], settings: Settings) 
     """All are checked, whichever is drawn, so that a study cannot fail at its tenth participant."""
     wanted = settings.neurofeedback
     needed_s = 2 * wanted.runs * wanted.trials * wanted.longest_feedback_s
+    if wanted.hemispheres == "both":  # they may share a little, as they did in the paper
+        needed_s = max(needed_s, min(2 * needed_s, _GOOD_OF_PAPERS * PAPERS_S))
     needed_s += LATEST_START_S + settings.burst.window_ms / 1000
     for path, rate_hz in recordings:
         good_s = rest_ratios(path, rate_hz, _COUNTING).size * _COUNTING.burst.step_ms / 1000
         if good_s < needed_s:
             raise UserError(
-                f"The sham recording {path.name} holds {good_s:.0f} s of good signal, and one "
-                f"hemisphere needs {needed_s:.0f} s. A ball that repeats itself would give the "
+                f"The sham recording {path.name} holds {good_s:.0f} s of good signal, and the "
+                f"session needs {needed_s:.0f} s. A ball that repeats itself would give the "
                 "group away. Create the study with longer recordings (the paper's were ten "
                 "minutes), or lower neurofeedback.runs or trials."
             )

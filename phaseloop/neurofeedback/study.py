@@ -159,14 +159,14 @@ class Study:
                 )
         return [(path, about["rate_hz"]) for path, about in zip(paths, self._sham, strict=True)]
 
-    def seal(self, content: Any, room: int = 0) -> str:
+    def seal(self, content: object, room: int = 0) -> str:
         """Padded to `room` bytes, so that its length says nothing."""
         return _seal(self._fernet, content, room)
 
-    def unseal(self, sealed: str) -> Any:
+    def unseal(self, sealed: str) -> dict[str, Any]:
         return json.loads(self._fernet.decrypt(sealed))
 
-    def log(self, event: str, **fields: Any) -> None:
+    def log(self, event: str, **fields: object) -> None:
         entry = {"event": event, "time": datetime.now().astimezone().isoformat(timespec="seconds")}
         with (self.folder / "log.jsonl").open("a", encoding="utf-8") as file:
             file.write(json.dumps({**entry, "login": getpass.getuser(), **fields}) + "\n")
@@ -181,6 +181,6 @@ class Study:
         )
 
 
-def _seal(fernet: Fernet, content: Any, room: int = 0) -> str:
+def _seal(fernet: Fernet, content: object, room: int = 0) -> str:
     raw = json.dumps(content).encode()
     return fernet.encrypt(raw.ljust(max(room, len(raw)) // _PADDING * _PADDING + _PADDING)).decode()

@@ -236,6 +236,6 @@ class Task:
             self._end(void)
         self._enter(phase, now_s)
 
-    def _end(self, void: str, **fields: Any) -> None:
+    def _end(self, void: str, **fields: object) -> None:
         self.effects.append(Ended(self.index, void, self.true, self.shown, fields))
         self.index += 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -74,7 +75,7 @@ def load_calibration(rig: RigFolder, setup: Setup) -> Baseline:
     return baseline
 
 
-def _baseline_in(stored: Any, setup: Setup) -> Baseline:
+def _baseline_in(stored: Mapping[str, Array], setup: Setup) -> Baseline:
     signal = stored["signal"].astype(np.float32).ravel()
     return Baseline(
         signal,

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
+import mmap
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from burstdetect.kernels.bank import FILTER
-from burstdetect.kernels.decision import CRITERIA
+from burstdetect.kernels.bank import BandFilter
+from burstdetect.kernels.decision import Criteria
 from burstdetect.kernels.levels import MAX_BANDS
 from oscilltrack.conditioning import tiles_for
-from oscilltrack.kernels.compiled import CACHE_LINE, Array, aligned_zeros
-from oscilltrack.kernels.conditioning import LANES, WIRING
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.conditioning import LANES, Wiring
+from oscilltrack.kernels.records import CACHE_LINE, aligned_zeros
 from oscilltrack.kernels.response import MAX_SPLINES
 from phaseloop.node.kernels import records
 from phaseloop.node.setup import Setup
 
+Buffer = Array | mmap.mmap
 Plan = Mapping[str, tuple[np.dtype[Any], tuple[int, ...]]]
 
 _EVENTS = 1 << 15
@@ -36,7 +39,7 @@ def size_of(plan: Plan) -> int:
     return sum(_padded(*part) for part in plan.values())
 
 
-def carve(buffer: Any, plan: Plan) -> dict[str, Array]:
+def carve(buffer: Buffer, plan: Plan) -> dict[str, Any]:
     """The arrays of `plan`, one after the other in `buffer`."""
     arrays, offset = {}, 0
     for name, (dtype, shape) in plan.items():
@@ -49,10 +52,10 @@ def parameter_plan(setup: Setup) -> Plan:
     """With room for every channel of the stream, so that settings can change while it runs."""
     tiles = tiles_for(setup.channels)
     return {
-        "parameters": (records.PARAMETERS, (1,)),
-        "wirings": (WIRING, (1 + tiles,)),
-        "filters": (FILTER, (MAX_BANDS,)),
-        "criteria": (CRITERIA, (tiles, MAX_BANDS)),
+        "parameters": (records.Parameters.layout, (1,)),
+        "wirings": (Wiring.layout, (1 + tiles,)),
+        "filters": (BandFilter.layout, (MAX_BANDS,)),
+        "criteria": (Criteria.layout, (tiles, MAX_BANDS)),
     }
 
 
@@ -65,18 +68,18 @@ def shared_plan(setup: Setup) -> Plan:
     signal_frames = min(max(_WIDE_RING_VALUES // setup.channels, _FRAMES // 16), _FRAMES)
     level_rows = min(_WIDE_RING_VALUES // (setup.channels * MAX_BANDS), _LEVEL_ROWS)
     return {
-        "header": (records.HEADER, (1,)),
-        "commands": (records.COMMAND, (_COMMANDS,)),
-        "plan": (records.PLAN, (1,)),
-        "deliveries": (records.DELIVERY, (_DELIVERIES,)),
-        "responses": (records.RESPONSE, (2,)),
+        "header": (records.Header.layout, (1,)),
+        "commands": (records.CommandSlot.layout, (_COMMANDS,)),
+        "plan": (records.PulsePlan.layout, (1,)),
+        "deliveries": (records.DeliverySlot.layout, (_DELIVERIES,)),
+        "responses": (records.ResponseSlot.layout, (2,)),
         "response_weights": (
             np.dtype("f4"),
             (2, 1 + tiles_for(setup.channels), MAX_SPLINES, LANES),
         ),
         "published_words": (np.dtype("u8"), (size_of(parameter_plan(setup)) // 8,)),
-        "events": (records.EVENT, (_EVENTS,)),
-        "frames": (records.FRAME, (_FRAMES,)),
+        "events": (records.EventSlot.layout, (_EVENTS,)),
+        "frames": (records.Frame.layout, (_FRAMES,)),
         "signals": (np.dtype("f4"), (signal_frames, setup.channels)),
         "levels": (np.dtype("f4"), (level_rows, setup.channels * MAX_BANDS)),
         "level_samples": (np.dtype("i8"), (level_rows,)),

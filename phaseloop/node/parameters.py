@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from burstdetect.kernels.decision import Logic
 from burstdetect.methods import Design
 from oscilltrack import Accuracy, Forecast, OscillTrack
 from oscilltrack.conditioning import set_lanes, wire
-from oscilltrack.kernels.compiled import Array, Record
+from oscilltrack.kernels.compiled import Array
 from phaseloop.node import layout
 from phaseloop.node.kernels.codes import Estimator, Reason
+from phaseloop.node.kernels.records import Artefact, BurstStage, Parameters, Tracking
 from phaseloop.node.setup import Setup
 from phaseloop.node.stimulation_parameters import EpochPlan, fill_stimulation, line_bit
 from phaseloop.settings import Settings
@@ -107,7 +108,8 @@ def build(setup: Setup, course: Course) -> Array:
     """A whole parameter block, as words."""
     words = layout.parameter_words(setup)
     arrays = layout.carve(words, layout.parameter_plan(setup))
-    parameters, settings = arrays["parameters"].view(np.recarray)[0], setup.settings
+    parameters: Parameters = arrays["parameters"][0]
+    settings = setup.settings
     parameters.arm_on_start = settings.stimulation.arm_on_start
     parameters.wiring_serial = course.wiring_serial
     parameters.design_serial = course.design_serial
@@ -154,23 +156,22 @@ def placed_hold_ms(settings: Settings) -> float:
     return settings.output.hold_ms + min(settings.output.jitter_ms, _HOLD_MARGIN_MS)
 
 
-def _fill_artefact(target: Record, setup: Setup, fit: Fit | None) -> None:
+def _fill_artefact(target: Artefact, setup: Setup, fit: Fit | None) -> None:
     output = setup.settings.output
-    milliseconds = {
-        "hold": output.hold_ms,
-        "placed_hold": placed_hold_ms(setup.settings),
-        "jitter": output.jitter_ms,
-        "early": output.jitter_ms + min(output.latency_ms, _LATEST_SPIKE_MS),
-        "late": output.jitter_ms + _LATEST_SPIKE_MS,
-    }
-    for name, value in milliseconds.items():
-        target[name] = math.ceil(value * setup.rate_hz / 1000)
+
+    def samples(milliseconds: float) -> int:
+        return math.ceil(milliseconds * setup.rate_hz / 1000)
+
+    target.hold, target.jitter = samples(output.hold_ms), samples(output.jitter_ms)
+    target.placed_hold = samples(placed_hold_ms(setup.settings))
+    target.early = samples(output.jitter_ms + min(output.latency_ms, _LATEST_SPIKE_MS))
+    target.late = samples(output.jitter_ms + _LATEST_SPIKE_MS)
     target.least_spike = fit.scale.sd if fit else math.inf
     target.subtract = output.subtract_response
 
 
 def _fill_bursts(
-    target: Record, arrays: dict[str, Array], setup: Setup, fit: BurstFit | None
+    target: BurstStage, arrays: dict[str, Any], setup: Setup, fit: BurstFit | None
 ) -> None:
     plan, burst, conditioning = setup.bursts, setup.settings.burst, setup.conditioning
     _wire(arrays["wirings"][1:], setup, plan.channels, plan.references, fit.scales if fit else [])
@@ -181,7 +182,7 @@ def _fill_bursts(
     target.veto_limit = fit.veto_limit if fit else math.inf
     target.veto_frames = conditioning.frames_in(burst.veto_ms / 1000)
     design = (fit and fit.envelope) or burst_design(setup)
-    design.store(target.meter, arrays["filters"].view(np.recarray), plan.level_step_frames)
+    design.store(target.meter, arrays["filters"], plan.level_step_frames)
     plan.rules.store(target.rules, conditioning.rate_hz)
     target.rules.logic, target.rules.k = Logic[burst.logic.upper()], burst.k
     fields = {"in_a": plan.members("a"), "in_b": plan.members("b")}
@@ -191,7 +192,7 @@ def _fill_bursts(
             set_lanes(arrays["criteria"][name][:, band], values[:, band])
 
 
-def _fill_tracking(tracking: Record, setup: Setup, fit: Fit | None) -> None:
+def _fill_tracking(tracking: Tracking, setup: Setup, fit: Fit | None) -> None:
     phase, writes = setup.settings.phase, setup.role.writes_channels
     tracking.estimator = Estimator[phase.estimator.upper()]
     tracking.center_hz, tracking.frame_s = phase.center_hz, 1 / setup.conditioning.rate_hz

@@ -11,7 +11,7 @@ import sys
 import weakref
 from pathlib import Path
 from time import perf_counter
-from typing import Any, ClassVar
+from typing import ClassVar, Protocol
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
@@ -23,6 +23,10 @@ from phaseloop.node.session import Session
 from phaseloop.settings import settings_path
 
 
+class Processor(Protocol):
+    def add_python_event(self, line: int, state: bool, /) -> None: ...
+
+
 class Plugin:
     """A script subclasses this as `PyProcessor`, and names its role and itself."""
 
@@ -31,7 +35,7 @@ class Plugin:
     config: ClassVar[Path | None] = None
     """A settings file to read in place of the usual one."""
 
-    def __init__(self, processor: Any, num_channels: int, sample_rate: float) -> None:
+    def __init__(self, processor: Processor, num_channels: int, sample_rate: float) -> None:
         races.keep_bases_alive(type(self))
         if "oe_pyprocessor" in sys.builtin_module_names:  # the GUI's own Python
             races.use_system_allocator()

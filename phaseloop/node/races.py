@@ -8,9 +8,8 @@ allocator, and a reference count. Any of them can end acquisition without a word
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Callable
 from typing import Any
-
-import numba
 
 RACING_HOOKS = ("start_recording", "stop_recording", "stop_acquisition")
 _RAW_DOMAIN, _OBJECT_DOMAIN = 0, 2
@@ -35,12 +34,7 @@ class _Allocator(ctypes.Structure):
     )
 
 
-@numba.cfunc("intp(voidptr, voidptr)")
-def _null(_instance: Any, _closure: Any) -> int:
-    return 0
-
-
-def _api(name: str, result: Any, *arguments: Any) -> Any:
+def _api(name: str, result: type | None, *arguments: type) -> Callable[..., Any]:
     return ctypes.PYFUNCTYPE(result, *arguments)((name, ctypes.pythonapi))
 
 
@@ -48,12 +42,14 @@ def lack_hooks_silently(owner: type) -> None:
     """The AttributeError of a missing hook would surface in `process`.
 
     A C getter that returns NULL and sets no error says "no" just as well, also to `hasattr`.
+    `PyDict_GetItem` is one, since a plugin is no dict.
     """
+    getter = ctypes.cast(ctypes.pythonapi.PyDict_GetItem, ctypes.c_void_p)
     describe = _api(
         "PyDescr_NewGetSet", ctypes.py_object, ctypes.py_object, ctypes.POINTER(_GetSet)
     )
     for name in RACING_HOOKS:
-        _kept.append(definition := _GetSet(name.encode(), _null.address))
+        _kept.append(definition := _GetSet(name.encode(), getter))
         setattr(owner, name, describe(owner, definition))
 
 

@@ -2,51 +2,49 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from burstdetect.kernels.bank import CELLS
-from burstdetect.kernels.decision import MARKS, TALLY
+from burstdetect.kernels.bank import Cells
+from burstdetect.kernels.decision import Marks, Tally
 from burstdetect.kernels.levels import MAX_FIR_CHANNELS
-from oscilltrack.kernels.compiled import aligned_zeros
-from oscilltrack.kernels.conditioning import CHUNK_FRAMES, TILE
-from oscilltrack.kernels.forecast import HISTORY
+from oscilltrack.kernels.conditioning import CHUNK_FRAMES, Tile
+from oscilltrack.kernels.forecast import History
+from oscilltrack.kernels.records import new, record_grid, records
 from phaseloop.node import layout, parameters
-from phaseloop.node.kernels import records
 from phaseloop.node.kernels.control import note_ttl
+from phaseloop.node.kernels.records import LINES, REQUESTS, Memory, NodeState, Request, Run
 from phaseloop.node.kernels.step import step
 from phaseloop.node.setup import Setup
 
-EDGES = tuple((line, state) for line in range(records.LINES) for state in (False, True))
+EDGES = tuple((line, state) for line in range(LINES) for state in (False, True))
 """The (line, state) of each code in `Memory.edges`."""
 
 
 class Node:
     """Owns what `step` works on. `shared` has the size of `layout.shared_plan(setup)`."""
 
-    def __init__(self, setup: Setup, shared: Any) -> None:
+    def __init__(self, setup: Setup, shared: layout.Buffer) -> None:
         self.setup = setup
         words = parameters.build(setup, parameters.Course())
         planned = layout.carve(words, layout.parameter_plan(setup))
-        cells = aligned_zeros(planned["criteria"].shape, CELLS)
-        self.memory = records.Memory(
+        cells = record_grid(Cells, *planned["criteria"].shape)
+        self.memory = Memory(
             cells=cells,
             cell_words=cells.reshape(-1).view(np.uint32),
-            marks=aligned_zeros(cells.shape, MARKS),
-            tallies=aligned_zeros(CHUNK_FRAMES, TALLY),
-            histories=aligned_zeros(min(setup.channels, MAX_FIR_CHANNELS), HISTORY),
-            node=aligned_zeros(1, records.NODE),
-            tiles=aligned_zeros(len(planned["wirings"]), TILE),
-            edges=np.zeros(records.LINES + 2 * records.REQUESTS, np.int32),
-            requests=aligned_zeros(records.REQUESTS, records.REQUEST),
+            marks=record_grid(Marks, *cells.shape),
+            tallies=records(Tally, CHUNK_FRAMES),
+            histories=records(History, min(setup.channels, MAX_FIR_CHANNELS)),
+            node=records(NodeState, 1),
+            tiles=records(Tile, len(planned["wirings"])),
+            edges=np.zeros(LINES + 2 * REQUESTS, np.int32),
+            requests=records(Request, REQUESTS),
             adopted_words=words,
             staged_words=words.copy(),
             **planned,
             **layout.carve(shared, layout.shared_plan(setup)),
         )
-        self.header = self.memory.header.view(np.recarray)[0]
-        self.state = self.memory.node.view(np.recarray)[0]
+        self.header = self.memory.header[0]
+        self.state = self.memory.node[0]
         self.state.channels, self.state.rate_hz = setup.channels, setup.rate_hz
         self.reset()
         # Compiling, and numba's first look at the arguments, must not fall to the audio thread.
@@ -66,14 +64,14 @@ class Node:
         self.header.disarms = previous.header.disarms != previous.header.disarms_obeyed
         published = previous.memory.published_words.copy()
         offered = layout.carve(published, layout.parameter_plan(previous.setup))["parameters"]
-        if any(own["control"]["planned_for"][0] for own in (offered, previous.memory.parameters)):
+        if any(own[0].control.planned_for for own in (offered, previous.memory.parameters)):
             self.header.disarms = 1  # a test or a protocol was cut short
 
     def reset(self) -> None:
         """Prepare for a new acquisition. Lines left high are lowered by its first block."""
         self.header.armed = self.header.permit = self.header.samples = 0
         self.state.were_high = self.incoming_high
-        self.state.run = np.zeros((), records.RUN)
+        self.state.run = new(Run)
         self.state.commands_read = self.header.commands_written
         for state in (
             self.memory.tiles,

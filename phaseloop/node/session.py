@@ -13,7 +13,7 @@ from phaseloop.node.setup import ROLES, Setup
 from phaseloop.node.shared_memory import SharedBuffer
 from phaseloop.settings import SettingsError, load_settings
 from phaseloop.settings.validation import stated
-from phaseloop.system import processes
+from phaseloop.system import spawning
 from phaseloop.system.folders import RigFolder
 
 CHAIN_WARNING = (
@@ -48,7 +48,7 @@ class Session:
             "warnings": [CHAIN_WARNING] if others else [],
         }
         self._owner = os.getpid()
-        self.helper = processes.spawn("phaseloop.helper", brief, rig.log, self._buffer.descriptors)
+        self.helper = spawning.spawn("phaseloop.helper", brief, rig.log, self._buffer.descriptors)
         self._buffer.release()
         _loaded[config, role] = self
         if others:
@@ -74,4 +74,4 @@ class Session:
         """End the helper, which first completes its journal."""
         if self._owner == os.getpid():  # not in a fork of the host
             self.node.header.closed = 1
-            processes.stop(self.helper, _HELPER_PATIENCE_S)
+            spawning.stop(self.helper, _HELPER_PATIENCE_S)

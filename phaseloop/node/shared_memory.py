@@ -10,19 +10,18 @@ import os
 import secrets
 import sys
 import tempfile
-from typing import Any
 
 
 class SharedBuffer:
-    def __init__(self, size: int, handle: Any = None) -> None:
+    def __init__(self, size: int, handle: int | str | None = None) -> None:
         """Make a zeroed buffer, or in a child process open the one that `handle` names."""
         self.descriptors: list[int] = []
         """What a child process must inherit."""
         if sys.platform == "win32":
-            self.handle = handle or f"phaseloop-{secrets.token_hex(16)}"
+            self.handle = str(handle or f"phaseloop-{secrets.token_hex(16)}")
             self.memory = mmap.mmap(-1, size, tagname=self.handle)
         else:
-            self.handle = _nameless_file(size) if handle is None else handle
+            self.handle = _nameless_file(size) if handle is None else int(handle)
             self.descriptors = [self.handle]
             self.memory = mmap.mmap(self.handle, size)
         if handle is None:

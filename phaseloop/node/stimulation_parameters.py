@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 from oscilltrack import Accuracy
-from oscilltrack.kernels.compiled import Record
 from oscilltrack.response import USUAL_RESPONSE_S
 from phaseloop.node.kernels.codes import Gate, Trigger
+from phaseloop.node.kernels.records import Parameters, Stimulation
 from phaseloop.node.setup import Setup
 from phaseloop.settings.lists import numbers_in
 
@@ -34,7 +34,7 @@ def line_bit(line: int) -> int:
 
 
 def fill_stimulation(
-    parameters: Record, setup: Setup, accuracy: Accuracy | None, epoch: EpochPlan | None
+    parameters: Parameters, setup: Setup, accuracy: Accuracy | None, epoch: EpochPlan | None
 ) -> None:
     control, loopback = setup.settings.control, setup.settings.loopback
     parameters.control.arm_bit = line_bit(control.arm_line)
@@ -45,12 +45,14 @@ def fill_stimulation(
         map(line_bit, setup.lines_read().get("neurofeedback.response_line", []))
     )
     parameters.control.task_bits = sum(map(line_bit, setup.task_lines()))
-    parameters.loopback = (line_bit(loopback.line), loopback.channel - 1, loopback.threshold)
+    echo = parameters.loopback
+    echo.line_bit, echo.row = line_bit(loopback.line), loopback.channel - 1
+    echo.threshold = loopback.threshold
     _fill_pulses(parameters.stimulation, setup, accuracy)
     _fill_epoch(parameters.stimulation, setup, epoch)
 
 
-def _fill_epoch(target: Record, setup: Setup, epoch: EpochPlan | None) -> None:
+def _fill_epoch(target: Stimulation, setup: Setup, epoch: EpochPlan | None) -> None:
     protocol = setup.settings.protocol
     # While a protocol is chosen, there are no pulses outside its epochs.
     epoch = epoch or (EpochPlan(-math.inf) if protocol.kind == "none" else EpochPlan())
@@ -70,7 +72,7 @@ def _fill_epoch(target: Record, setup: Setup, epoch: EpochPlan | None) -> None:
         target.schedule_s[: target.scheduled] = epoch.schedule_s
 
 
-def _fill_pulses(target: Record, setup: Setup, accuracy: Accuracy | None) -> None:
+def _fill_pulses(target: Stimulation, setup: Setup, accuracy: Accuracy | None) -> None:
     wanted, output = setup.settings.stimulation, setup.settings.output
     crossing_deg = _CROSSINGS_DEG.get(setup.trigger)
     target.trigger = Trigger.PHASE if crossing_deg else Trigger[setup.trigger.upper()]
@@ -82,7 +84,7 @@ def _fill_pulses(target: Record, setup: Setup, accuracy: Accuracy | None) -> Non
     target.tolerance_deg = output.tolerance_deg
     target.gate = Gate[wanted.gate.upper()]
     target.gate_line = wanted.gate_line - 1
-    target.gate_amplitude = accuracy.amplitude_at(wanted.gate_percentile) if accuracy else 0
+    target.gate_amplitude[:] = accuracy.amplitude_at(wanted.gate_percentile) if accuracy else 0
     strong_only = wanted.gate in ("amplitude", "burst")
     if accuracy and strong_only and not setup.settings.phase.as_published:
         target.gate_bias_deg = accuracy.strong_bias_deg

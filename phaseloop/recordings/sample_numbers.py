@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import bisect
+import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.recordings.base import Edge, Gap
 
 MAX_GAPS = 10_000
-_LONGEST_BLOCK = 4096
+
+
+class _Stretch(NamedTuple):
+    first_number: int
+    offset: int
+    stop: int
 
 
 def find_gaps(numbers: Array, step: int = 1) -> list[Gap] | None:
@@ -35,30 +42,25 @@ def place_edges(
 ) -> list[Edge]:
     """From one source's (sample number, line, state), in the order they came, to edges.
 
-    Where numbers repeat, each edge takes the first place that is not before the last edge's.
-    Edges outside the recording are left out.
+    Numbers start again with each lap of a File Reader, and an edge takes the first lap that does
+    not put it before the last edge. Edges outside the recording are left out.
     """
-    starts = [0, *(gap.sample for gap in gaps), samples]
-    offsets = [first_number]
-    for gap in gaps:
-        offsets.append(offsets[-1] + gap.missing)
-    edges: list[Edge] = []
+    laps: list[list[_Stretch]] = [[]]
+    offset, start = first_number, 0
+    for stop, missing in [*gaps, (samples, 0)]:
+        laps[-1].append(_Stretch(start + offset, offset, stop))
+        laps += [[]] * (missing < 0)
+        offset, start = offset + missing, stop
+    # The lines of one block come in any order; only a loop goes back further.
+    slack, lap, edges = samples // len(laps) // 100, 0, list[Edge]()
     for number, line, state in numbered:
-        last = edges[-1].sample if edges else 0
-        stretches = range(bisect.bisect_right(starts, last) - 1, len(offsets))
-        earlier = None
-        for index in stretches:
-            sample = number - offsets[index]
-            slack = (starts[index + 1] - starts[index]) // 100
-            # The numbers of a File Reader's edges can start again a block before its samples' do.
-            early = _LONGEST_BLOCK if index and gaps[index - 1].missing < 0 else 0
-            if max(starts[index] - early, min(last, starts[index])) <= sample < starts[index + 1]:
-                # The lines of one block come in any order; only a loop goes back further.
-                if sample >= last - slack:
-                    edges.append(Edge(sample, line, state))
+        place = None
+        for index in range(lap, len(laps)):
+            own = laps[index][max(bisect.bisect(laps[index], (number, math.inf)) - 1, 0)]
+            if 0 <= number - own.offset < own.stop:
+                lap, place = index, number - own.offset
+                if not edges or place >= edges[-1].sample - slack:
                     break
-                earlier = sample
-        else:
-            if earlier is not None:
-                edges.append(Edge(earlier, line, state))
+        if place is not None:
+            edges.append(Edge(place, line, state))
     return edges

@@ -25,15 +25,15 @@ _LEAST_GAP_S = 0.1  # LSL stamps whole chunks, so its times jitter
 _RATE_TOLERANCE = 0.01
 
 
-def _field(node: Any, *names: str) -> list[Any]:
+def _field(node: object, *names: str) -> list[Any]:
     """The values at the end of a path through pyxdf's nested lists."""
-    found = [node]
+    found: list[Any] = [node]
     for name in names:
         found = (found[0].get(name) or []) if found and isinstance(found[0], dict) else []
     return found
 
 
-def _nominal_hz(stream: Any) -> float:
+def _nominal_hz(stream: dict[str, Any]) -> float:
     return float(stream["info"]["nominal_srate"][0])
 
 
@@ -67,7 +67,9 @@ def find_streams(path: Path) -> list[Stream]:
 class XdfRecording(ArrayRecording):
     """At the stream's nominal rate, unless the user gives the true one."""
 
-    def __init__(self, path: Path, stream: Any, markers: list[Any], rate_hz: float | None) -> None:
+    def __init__(
+        self, path: Path, stream: dict[str, Any], markers: list[Any], rate_hz: float | None
+    ) -> None:
         data, self._marker_streams = stream["time_series"].T.astype(np.float32), markers
         described = _field(stream["info"], "desc", "channels", "channel")[: len(data)]
         names = numbered_names(len(data))

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, TypeAlias, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field
 
 Effect = Literal["live", "disarm", "refit", "recalibrate", "reload"]
 """When a change takes hold: at once; at once, and it disarms; after a refit to the stored
 baseline; after a new baseline; when the plugin is next loaded."""
+
+Value: TypeAlias = Any
+"""Of a setting that is named by its key, which decides the type."""
 
 _UNITS = {
     "hz": "Hz",
@@ -30,14 +33,14 @@ class Section(BaseModel):
 
 
 def setting(
-    default: Any,
+    default: Value,
     help: str,
     low: float | None = None,
     high: float | None = None,
     *,
     effect: Effect = "live",
     rare: bool = False,
-) -> Any:
+) -> Value:
     """Declare a setting. Its unit is the end of its name."""
     extra: dict[str, Any] = {"low": low, "high": high, "effect": effect, "rare": rare}
     return Field(default, description=help, ge=low, le=high, json_schema_extra=extra)
@@ -48,7 +51,7 @@ class Declaration:
     section: str
     name: str
     kind: Any
-    default: Any
+    default: Value
     help: str
     low: float | None
     high: float | None

@@ -12,6 +12,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from phaseloop.errors import UserError
+from phaseloop.settings.fields import Value
 from phaseloop.settings.schema import DECLARATIONS, Settings
 from phaseloop.settings.upgrades import upgraded
 from phaseloop.settings.validation import SettingsError, check, merge
@@ -91,7 +92,7 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
     return changes
 
 
-def parse_value(key: str, text: str) -> Any:
+def parse_value(key: str, text: str) -> Value:
     """Typed text as the value of a setting; what cannot be read is left for validation."""
     if (
         key in DECLARATIONS

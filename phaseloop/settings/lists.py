@@ -53,7 +53,7 @@ def angles_in(text: str) -> list[float]:
     raise ValueError('it must list phases from -360 to 360, like "0, 90, 180"')
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: object) -> str:
     """TOML's own lists are taken too: [1, 2] and [[6, 16], [12, 32]]."""
     items = value if isinstance(value, list) else [value]
     return ", ".join("-".join(map(str, i)) if isinstance(i, list) else str(i) for i in items)

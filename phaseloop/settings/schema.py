@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Literal
 
 from oscilltrack import Band
 from oscilltrack.kernels.guard import MAX_RATE_HZ
-from phaseloop.settings.fields import Section, declarations, setting
+from phaseloop.settings.fields import Section, Value, declarations, setting
 from phaseloop.settings.lists import MAX_CHANNELS, MAX_LINE, AngleList, BandList, NumberList
 from phaseloop.settings.task_schema import Neurofeedback, Text
 
@@ -118,7 +118,8 @@ class Burst(Section):
     percentile: float = setting(75.0, "percentile, rolling: of the levels at rest.", 0, 100)
     hindsight_ms: float = setting(
         40.0,
-        "envelope: more gives steadier bursts, later. 0 is quickest, and splits each into many.",
+        "envelope: more gives steadier bursts, later, if off_ratio is 0. "
+        "0 is quickest, and splits each into many.",
         0,
         100,
         effect="refit",
@@ -128,7 +129,6 @@ class Burst(Section):
         "A burst ends below this fraction of the threshold. 0: 1, or down to 0.75 with hindsight.",
         0,
         1,
-        rare=True,
     )
     min_duration_ms: float = setting(
         0.0, "Shorter bursts are ignored. Delays every onset by this much.", 0, 5000
@@ -524,7 +524,7 @@ class Settings(Section):
     bridge: Bridge = Bridge()
     windows: Windows = Windows()
 
-    def value(self, key: str) -> Any:
+    def value(self, key: str) -> Value:
         """The value of `section.name`."""
         section, name = key.split(".")
         return getattr(getattr(self, section), name)

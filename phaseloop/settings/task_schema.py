@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Literal
 
 from phaseloop.settings.fields import Section, setting
 from phaseloop.settings.lists import MAX_CHANNELS, MAX_LINE, NumberList
@@ -10,15 +10,15 @@ from phaseloop.settings.lists import MAX_CHANNELS, MAX_LINE, NumberList
 MAX_MOVEMENT_CHANNELS = 8
 
 
-def _channel(help: str, rare: bool = False) -> Any:
+def _channel(help: str, rare: bool = False) -> int:
     return setting(0, help, 0, MAX_CHANNELS, rare=rare)
 
 
-def _line(default: int, when: str) -> Any:
+def _line(default: int, when: str) -> int:
     return setting(default, f"The TTL line that is high {when}. 0: none.", 0, MAX_LINE, rare=True)
 
 
-def _text(default: str, where: str) -> Any:
+def _text(default: str, where: str) -> str:
     return setting(default, where, rare=True)
 
 

@@ -17,7 +17,8 @@ PINNED_BY = {
 def upgraded(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Nested values, with the old default written out where they rely on it."""
     values, burst, task = dict(stored), stored.get("burst"), stored.get("neurofeedback")
-    if isinstance(burst, dict) and burst.keys() & _TUNED_BY_HAND:
+    # The first release had no `off_ratio` of 0.
+    if isinstance(burst, dict) and burst.keys() & _TUNED_BY_HAND and burst.get("off_ratio") != 0:
         values["burst"] = {"hindsight_ms": 0.0, **burst}
     if isinstance(task, dict) and task.get("response") == "ttl":
         values["neurofeedback"] = {"response_line": 15, **task}

@@ -26,7 +26,7 @@ class SettingsError(UserError):
         self.problems = problems
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
     """A value as it is written in a settings file."""
     if isinstance(value, float):
         return f"{value:.12g}"
@@ -78,7 +78,7 @@ def _suggest(word: str, candidates: list[str]) -> list[str]:
     return difflib.get_close_matches(word.strip().lower(), candidates, 1)
 
 
-def _unknown(key: str, value: Any) -> str:
+def _unknown(key: str, value: object) -> str:
     section, _, name = key.rpartition(".")
     own = {item.name: item.key for item in DECLARATIONS.values() if item.section == section}
     anywhere = {item.name: item.key for item in reversed(DECLARATIONS.values())}

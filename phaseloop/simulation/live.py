@@ -14,7 +14,7 @@ from phaseloop.settings import Settings, load_settings
 from phaseloop.settings.describe import template
 from phaseloop.simulation.brain import DEMO_RESPONSE_UV, SimulatedBrain
 from phaseloop.simulation.rig import BLOCK_S, CHANNELS, Wires
-from phaseloop.system import processes
+from phaseloop.system import processes, spawning
 from phaseloop.system.folders import RigFolder
 
 _BLOCK_S = 1024 / 44_100
@@ -98,7 +98,7 @@ def run_live_demo(folder: Path, changes: dict[str, Any], seed: int) -> None:
     """Until the editor is closed."""
     rig = write_demo_rig(folder, load_settings(None, _DEMO_SETTINGS | changes))
     with LiveRig(rig.config, seed=seed, response_uv=DEMO_RESPONSE_UV, block_s=BLOCK_S):
-        editor = processes.spawn(
+        editor = spawning.spawn(
             "phaseloop.windows", {"config": str(rig.config), "gui": os.getpid()}, rig.log
         )
         try:

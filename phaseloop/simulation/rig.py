@@ -60,8 +60,8 @@ class Wires:
     def fire_due(self, clock_s: float, now_s: float) -> None:
         """A perfect pulser, just before a block. `clock_s` is `now_s` on the node's clock."""
         plan = self._node.memory.plan[0]
-        for number in range(max(self._handled, plan["standing"]) + 1, plan["last"] + 1):
-            ahead_s = plan["deadlines_s"][number % DEADLINES] - clock_s
+        for number in range(max(self._handled, plan.standing) + 1, plan.last + 1):
+            ahead_s = plan.deadlines_s[number % DEADLINES] - clock_s
             if ahead_s <= LEAD_S:
                 self._handled = number
                 self._land(now_s + ahead_s)

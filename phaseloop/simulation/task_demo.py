@@ -16,7 +16,7 @@ from phaseloop.neurofeedback.windows.display import Display
 from phaseloop.settings import load_settings
 from phaseloop.simulation.live import LiveRig, write_demo_rig
 from phaseloop.simulation.participant import FORCE_CHANNEL, PHOTODIODE_CHANNEL, SimulatedParticipant
-from phaseloop.system import processes
+from phaseloop.system import spawning
 from phaseloop.system.folders import preset_path
 from phaseloop.windows.application import participant_display, run_application
 
@@ -70,7 +70,7 @@ def run_task_demo(folder: Path, changes: dict[str, Any], seed: int) -> Session:
         timer = QTimer(display)
         timer.timeout.connect(move_on)
         timer.start(_READING_MS)
-        editor = processes.spawn(
+        editor = spawning.spawn(
             "phaseloop.windows", {"config": str(rig.config), "gui": os.getpid()}, rig.log
         )
         try:

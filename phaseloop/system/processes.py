@@ -1,80 +1,40 @@
-"""Starting phaseloop's side processes, and noticing when one has gone."""
+"""Watching other processes, and this one's timer and priority."""
 
 from __future__ import annotations
 
 import contextlib
-import json
 import os
-import subprocess
 import sys
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
 
-from phaseloop.system.embedding import child_environment, python_executable
+import psutil
 
-
-def spawn(
-    module: str, brief: dict[str, Any], log: Path, descriptors: Sequence[int] = ()
-) -> subprocess.Popen[bytes]:
-    """Run `module` with `brief` on its standard input; what it prints goes to `log`."""
-    options: dict[str, Any]
-    if sys.platform == "win32":
-        options = {"creationflags": subprocess.CREATE_NO_WINDOW}
-    else:
-        # In a session of its own, Ctrl+C ends the GUI first and the child then tidies up.
-        options = {"pass_fds": descriptors, "start_new_session": True}
-    with log.open("ab") as errors:
-        child = subprocess.Popen(
-            [python_executable(), "-m", module],
-            stdin=subprocess.PIPE,
-            stdout=errors,
-            stderr=errors,
-            # `-m` imports from the working folder, so it must not hold a user's scripts.
-            cwd=log.parent,
-            env=child_environment(),
-            **options,
-        )
-    assert child.stdin
-    with child.stdin as pipe:
-        pipe.write(json.dumps({**brief, "parent": os.getpid()}).encode())
-    return child
-
-
-def read_brief() -> dict[str, Any]:
-    """In the child: what `spawn` was given, and the `parent`'s process id."""
-    return json.loads(sys.stdin.buffer.read())
-
-
-def stop(child: subprocess.Popen[bytes], patience_s: float) -> None:
-    """Wait for a child that has been told to end, and kill it if it does not."""
-    try:
-        child.wait(patience_s)
-    except subprocess.TimeoutExpired:
-        child.kill()
-        child.wait()
+if sys.platform == "win32":
+    import _winapi
 
 
 class Watch:
-    """Tells whether another process still runs, also after its id has been reused."""
+    """Tells whether another process still runs, also after its id has been reused.
+
+    Watching one's parent takes a microsecond, so the pulser can afford it between two pulses.
+    """
 
     def __init__(self, pid: int) -> None:
-        import psutil  # not needed in the GUI's process
-
-        self._psutil = psutil
-        try:
-            self._process: psutil.Process | None = psutil.Process(pid)
-        except psutil.Error:
-            self._process = None
+        self._lives: Callable[[], bool] = lambda: False
+        with contextlib.suppress(OSError, psutil.Error):
+            if sys.platform == "win32":
+                handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, pid)
+                self._lives = lambda: _winapi.WaitForSingleObject(handle, 0) == _winapi.WAIT_TIMEOUT
+            elif pid == os.getppid():
+                self._lives = lambda: pid == os.getppid()
+            else:
+                own = psutil.Process(pid)
+                self._lives = lambda: own.is_running() and own.status() != psutil.STATUS_ZOMBIE
 
     def alive(self) -> bool:
         try:
-            return (
-                self._process is not None
-                and self._process.is_running()
-                and self._process.status() != self._psutil.STATUS_ZOMBIE
-            )
-        except self._psutil.Error:
+            return self._lives()
+        except psutil.Error:
             return False
 
 
@@ -95,8 +55,6 @@ def sharpen_timer() -> None:
 
 def raise_priority() -> None:
     """As far as this user may."""
-    import psutil
-
     with contextlib.suppress(OSError, psutil.Error):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.HIGH_PRIORITY_CLASS)
@@ -106,8 +64,6 @@ def raise_priority() -> None:
 
 def lower_priority() -> None:
     """For windows: drawing must never delay the audio thread or a pulse."""
-    import psutil
-
     with contextlib.suppress(OSError, psutil.Error):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)

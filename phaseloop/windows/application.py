@@ -7,16 +7,18 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import TypedDict
 
 from PySide6.QtCore import QCoreApplication, QLockFile, QTimer
 from PySide6.QtWidgets import QApplication
+from typing_extensions import Unpack
 
 from phaseloop.bridge.endpoints import live_endpoints
 from phaseloop.client import Client
 from phaseloop.errors import UserError
 from phaseloop.neurofeedback.lsl import LslOutlets
 from phaseloop.neurofeedback.preparation import prepare
+from phaseloop.neurofeedback.study import Study
 from phaseloop.neurofeedback.windows.display import Display
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.settings import load_settings
@@ -66,9 +68,16 @@ def run_editor(rig: RigFolder, gui_pid: int | None = None) -> bool:
     return True
 
 
+class SessionChoices(TypedDict, total=False):
+    study: Study | None
+    pinches: bool
+    new_session: bool
+    seed: int | None
+
+
 @contextlib.contextmanager
 def participant_display(
-    rig: RigFolder, participant: str, monitor: int | None = None, **options: Any
+    rig: RigFolder, participant: str, monitor: int | None = None, **options: Unpack[SessionChoices]
 ) -> Iterator[Display]:
     """An open display on the running rig. `options` are those of `prepare`."""
     with contextlib.ExitStack() as stack:

@@ -66,7 +66,7 @@ class Connection(QObject):
     def roles(self) -> list[str]:
         return [client.endpoint.role for client in self.clients] or list(ROLES)
 
-    def command(self, name: str, **arguments: Any) -> None:
+    def command(self, name: str, **arguments: object) -> None:
         if name == "disarm":
             self._scan()
             # A node's helper may be starting, alone or beside others that run.

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtCore import QEvent, QLocale, QObject, QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QValidator
 from PySide6.QtWidgets import (
     QAbstractSpinBox,
     QCheckBox,
@@ -54,7 +55,7 @@ class _Number(QDoubleSpinBox):
     def valueFromText(self, text: str) -> float:
         return super().valueFromText(text.replace(",", "."))
 
-    def validate(self, text: str, position: int) -> Any:
+    def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
         return super().validate(text.replace(",", "."), position)
 
     def stepEnabled(self) -> QAbstractSpinBox.StepEnabledFlag:
@@ -122,12 +123,12 @@ class Field(QWidget):
         number.valueChanged.connect(lambda value: self._edit(declared.kind(value)))
         return number, number.setValue
 
-    def _edit(self, value: Any) -> None:
+    def _edit(self, value: object) -> None:
         if value != self._value:
             self._value = value
             self.edited.emit({self.declared.key: value})
 
-    def show_value(self, value: Any) -> None:
+    def show_value(self, value: object) -> None:
         """What the user is in the middle of typing stays, unless the value itself has changed."""
         if value != self._value or not self.input.hasFocus():
             self._value = value

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from oscilltrack.kernels import clock
-from oscilltrack.kernels.compiled import new
+from oscilltrack.kernels.records import new
 
 RATE = 30_000
 
 
 def watch(arrivals_s, samples, rate=RATE):
     """The age and the `behind` of each block. `samples` counts all that have come."""
-    state, sizes = new(clock.CLOCK), np.diff(samples, prepend=0)
+    state, sizes = new(clock.Clock), np.diff(samples, prepend=0)
     seen = [
         (clock.observe(state, 500 + arrival_s, count / rate, size), state.behind)
         for arrival_s, count, size in zip(arrivals_s, samples, sizes, strict=True)

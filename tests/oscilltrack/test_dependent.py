@@ -44,3 +44,8 @@ def test_under_one_kind_of_noise_the_block_contrast_is_statsmodels_gls(monkeypat
     fit = gls(values.ravel(), design, noise).fit()
     wanted = [fit.params[0], *fit.conf_int()[0], fit.tvalues[0], fit.pvalues[0]]
     assert dependent.block_contrast([(own, treated) for own in values]) == pytest.approx(wanted)
+
+
+def test_too_little_to_go_on_gives_no_p_value():
+    assert np.isnan(dependent.block_contrast([([100, 100, 90, 90], [1, 1, 0, 0])]).p_value)
+    assert np.isnan(dependent.bootstrap_t_p([1, 2, np.nan, 4, 5], [1, 2, 3, 4, 5.5], False))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oscilltrack.kernels import guard, trigger
-from oscilltrack.kernels.compiled import new
+from oscilltrack.kernels.records import new
 
 
 @given(
@@ -14,7 +14,7 @@ from oscilltrack.kernels.compiled import new
     st.integers(0, 200),
 )
 def test_no_request_gets_past_the_limits(gaps, min_interval, max_rate, max_pulses):
-    state, limits = new(guard.GUARD), new(guard.LIMITS)
+    state, limits = new(guard.Guard), new(guard.Limits)
     state.armed = True
     limits.min_interval_s, limits.max_rate_hz, limits.max_pulses = (
         min_interval,
@@ -32,14 +32,14 @@ def test_no_request_gets_past_the_limits(gaps, min_interval, max_rate, max_pulse
 
 
 def test_a_new_guard_is_disarmed():
-    limits = new(guard.LIMITS)
+    limits = new(guard.Limits)
     limits.max_rate_hz, limits.max_pulses = 10, 10
-    assert guard.admit(new(guard.GUARD), limits, 1.0) == guard.Verdict.DISARMED
+    assert guard.admit(new(guard.Guard), limits, 1.0) == guard.Verdict.DISARMED
 
 
 @pytest.mark.parametrize("trusted", [True, False])
 def test_the_refractory_period_counts_from_the_last_trusted_passing(trusted):
-    state, fired = new(trigger.PHASE_TRIGGER), []
+    state, fired = new(trigger.PhaseTrigger), []
     for time in (0.0, 0.5, 1.0, 1.9):
         fired.append(trigger.passes(state, True, time, 1.0, trusted or time != 0.5))
         trigger.passes(state, False, time + 0.1, 1.0, True)

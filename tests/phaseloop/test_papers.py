@@ -32,7 +32,12 @@ def test_a_true_burst_is_found_about_once(data, tmp_path, name, f1, lag_s):
 
 @pytest.mark.parametrize(
     ("stored", "hindsight_ms"),
-    [("", 40), ("burst.off_ratio = 1.0", 0), ("burst.min_gap_ms = 9", 0)],
+    [
+        ("", 40),
+        ("burst.off_ratio = 1.0", 0),
+        ("burst.off_ratio = 0", 40),
+        ("burst.min_gap_ms = 9", 0),
+    ],
 )
 def test_a_file_that_names_its_burst_rules_keeps_its_envelope(tmp_path, stored, hindsight_ms):
     (path := tmp_path / "phaseloop.toml").write_text(stored)

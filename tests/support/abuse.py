@@ -9,8 +9,8 @@ import sys
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import records
-from oscilltrack.kernels.forecast import HISTORY, remember
+from oscilltrack.kernels.forecast import History, remember
+from oscilltrack.kernels.records import records
 from phaseloop.errors import UserError
 from phaseloop.settings import DECLARATIONS
 from tests.support.engines import make_engine
@@ -127,7 +127,7 @@ def abuse(seed):
 
 
 def bounds_are_checked():
-    history = records(HISTORY, 2)[0]  # the second takes the write, if it is not caught
+    history = records(History, 2)[0]  # the second takes the write, if it is not caught
     history.head = history.values.size // 2
     try:
         remember(history, 0.0)

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import aligned_zeros
+from oscilltrack.kernels.records import aligned_zeros
 from phaseloop.helper.outputs.devices import Train
 from phaseloop.helper.outputs.launcher import PulserLauncher
 from phaseloop.helper.outputs.pulser import Pulser

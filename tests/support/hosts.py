@@ -9,7 +9,7 @@ import numpy as np
 import tomlkit
 
 from phaseloop.journal import read_journal
-from phaseloop.node.kernels.records import PARAMETERS
+from phaseloop.node.kernels.records import Parameters
 from phaseloop.settings.validation import merge
 from phaseloop.system.folders import bundled
 from tests.support.engines import QUICK
@@ -80,6 +80,6 @@ class Host:
         """Feed a whole baseline, and wait until its fit is on offer."""
         self.feed(x)
         offered = self.plugin.session.node.memory.published_words.view(np.uint8)
-        offered = offered[: PARAMETERS.itemsize].view(PARAMETERS)
+        offered = offered[: Parameters.layout.itemsize].view(Parameters.layout)
         wait_until(lambda: offered["calibrated_epoch"][0] == self.header.epoch)
         self.let_helper_catch_up()

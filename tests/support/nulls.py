@@ -68,18 +68,21 @@ def locking(random, effect):
     return locking_test(np.angle(wave + effect, deg=True), np.arange(1000) / 17).p_value
 
 
-def trials(random, gain, runs, participant="A"):
+def trials(random, gain, runs, participant="A", blocks=0.0):
     """Heights scatter by 15. The blocks of ten come in random order."""
     order = np.concatenate([random.permutation(statistics.CONDITIONS) for _ in range(runs)])
     conditions, noise = np.repeat(order, 10), wandering(random, 20 * runs, 0.3)
+    noise += blocks * random.standard_normal(2 * runs).repeat(10) if blocks else 0
     scores = 50 + 15 * noise + gain * (conditions == "training")
     about = {"participant": participant, "run": np.arange(20 * runs) // 20}
     return pd.DataFrame({**about, "condition": conditions, "score": scores})
 
 
-def participant(runs, gain):
+def participant(runs, gain, blocks=0.0):
     def case(random, effect):
-        return statistics.condition_effects(trials(random, gain * effect, runs))["p"][0]
+        return statistics.condition_effects(trials(random, gain * effect, runs, blocks=blocks))[
+            "p"
+        ][0]
 
     return case
 
@@ -109,8 +112,9 @@ CASES = {
     "Kruskal-Wallis": (PAPER, lambda *a: stats.kruskal(*cohort_db(*a).T).pvalue),
     "Watson-Williams": (PAPER, lambda *a: extreme_phases_p([TARGETS] * SUBJECTS, cohort_db(*a))),
     "Wilcoxon, pulse rate at the extremes": (PAPER, pulse_rate),
-    "Training, one participant, one run": ("45 points", participant(1, 45)),
+    "Training, one participant, one run": ("55 points", participant(1, 55)),
     "Training, one participant, five runs": ("20 points", participant(5, 20)),
+    "The same, with blocks that differ by 10 points": ("35 points", participant(5, 35, 2 / 3)),
     "Training, ten participants": (
         "15 points",
         lambda random, effect: statistics.condition_effects(study(random, [15 * effect] * 10))["p"][

@@ -13,7 +13,6 @@ import pandas as pd
 
 from phaseloop.analysis.alignment.matching import Alignment
 from phaseloop.analysis.alignment.pulses import Row, pulse_rows
-from phaseloop.analysis.alignment.timeline import is_number
 from phaseloop.journal import Entry
 from phaseloop.recordings import Recording
 from phaseloop.system.tables import as_text, write_table
@@ -46,7 +45,7 @@ def _epochs(alignment: Alignment) -> Iterator[Row]:
     """An epoch is journalled as it begins, so disarming may have cut it short."""
     timeline, rate_hz = alignment.timeline, alignment.timeline.rate_hz
     disarmed = [own["sample"] for own in timeline.of_type("armed") if not own.get("armed")]
-    for epoch in timeline.of_type("epoch", "start_s", "stop_s"):
+    for epoch in timeline.of_type("epoch"):
         start, protocol = epoch["start_s"] * rate_hz, timeline.settings_at(epoch["sample"]).protocol
         stop = min([epoch["stop_s"] * rate_hz, *(sample for sample in disarmed if sample > start)])
         stimulating = bool(epoch.get("stimulating"))
@@ -56,7 +55,7 @@ def _epochs(alignment: Alignment) -> Iterator[Row]:
             start,
             stop,
             trial_type="on_epoch" if stimulating else "triggers_epoch",
-            target_deg=epoch["target_deg"] if is_number(epoch.get("target_deg")) else np.nan,
+            target_deg=epoch["target_deg"],
             condition=_PROTOCOLS.get(protocol.kind, "closed loop")
             if stimulating
             else "triggers only",
@@ -65,7 +64,7 @@ def _epochs(alignment: Alignment) -> Iterator[Row]:
 
 def _moment(alignment: Alignment, entry: Entry, name: str) -> Iterator[Row]:
     sample, stamp = entry["sample"], math.nan
-    if is_number(entry.get("shown_s")):
+    if entry["type"] == "mark" and math.isfinite(entry["shown_s"]):
         sample = entry["shown_s"] * alignment.timeline.rate_hz
         stamp = float(alignment.to_recording(entry["sample"]))
     if np.isfinite(placed := float(alignment.to_recording(sample))):
@@ -76,7 +75,7 @@ def _journal_rows(recording: Recording, alignment: Alignment) -> Iterator[Row]:
     timeline = alignment.timeline
     yield from pulse_rows(recording, alignment)
     yield from _epochs(alignment)
-    for burst in timeline.of_type("burst", "onset"):
+    for burst in timeline.of_type("burst"):
         if not burst.get("void"):
             line = timeline.settings_at(burst["sample"]).burst.line or np.nan
             yield from _span(

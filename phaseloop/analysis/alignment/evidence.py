@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array
-from phaseloop.analysis.alignment.timeline import Timeline, is_number
+from phaseloop.analysis.alignment.timeline import Timeline
 from phaseloop.recordings import Pair, Recording
 
 Span = tuple[int, int]
@@ -45,11 +45,7 @@ class SignalEvidence:
 
     def __init__(self, recording: Recording, timeline: Timeline, pair: Pair | None) -> None:
         self._recording, self._timeline, self._pair = recording, timeline, pair
-        whole = [
-            own
-            for own in timeline.of_type("sync", "step")
-            if isinstance(own.get("values"), list) and all(map(is_number, own["values"]))
-        ]
+        whole = timeline.of_type("sync")
         shapes = [(int(own["step"]), len(own["values"])) for own in whole]
         step, size = shapes[len(shapes) // 2] if shapes else (1, 0)
         if not (0 < step * size <= recording.rate_hz and step > 0):
@@ -109,16 +105,13 @@ class EdgeEvidence:
     def __init__(self, recording: Recording, timeline: Timeline) -> None:
         stamps: dict[int, list[int]] = {}
         for kind in ("pulse", "trigger"):
-            for entry in timeline.of_type(kind, "line", "block_start"):
+            for entry in timeline.of_type(kind):
                 stamps.setdefault(entry["line"], []).append(entry["block_start"])
         high: Sequence[int] = []
         for mark in timeline.of_type("mark"):
-            lines = (
-                list(filter(is_number, mark["lines"])) if type(mark.get("lines")) is list else []
-            )
-            for line in set(lines) - set(high):
+            for line in set(mark["lines"]) - set(high):
                 stamps.setdefault(line, []).append(mark["sample"])
-            high = lines
+            high = mark["lines"]
         settings = timeline.settings_at(0)
         if settings.output.mode == "block_edge" and timeline.role != "burst_detector":
             stamps.setdefault(settings.stimulation.line, [])  # pulses there would speak against it

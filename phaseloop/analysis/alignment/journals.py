@@ -10,8 +10,8 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from phaseloop.analysis.alignment.timeline import is_number, start_time
-from phaseloop.journal import FORMAT, parse_entries
+from phaseloop.analysis.alignment.timeline import start_time
+from phaseloop.journal import FORMAT, parse_entries, sound
 from phaseloop.recordings import Recording
 from phaseloop.settings import settings_path
 
@@ -55,8 +55,9 @@ def find_journals(places: Iterable[Path], rate_hz: float) -> list[Candidate]:
     for path in sorted(set(_files_in(places)), key=lambda own: (own.stat().st_size, str(own))):
         with contextlib.suppress(OSError), path.open("rb") as file:
             first_line = file.readline(_LONGEST_FIRST_LINE)
-            start = (parse_entries([first_line])[0] or [{}])[0]
-            own_hz = start["rate_hz"] if is_number(start.get("rate_hz")) else 0
-            if start.get("format") == FORMAT and math.isclose(own_hz, rate_hz, rel_tol=1e-4):
-                found[first_line.strip()] = Candidate(path, start_time(start))
+            for start in sound(parse_entries([first_line])[0], "start"):
+                if start.get("format") == FORMAT and math.isclose(
+                    start["rate_hz"], rate_hz, rel_tol=1e-4
+                ):
+                    found[first_line.strip()] = Candidate(path, start_time(start))
     return sorted(found.values(), key=lambda own: own.path.name)

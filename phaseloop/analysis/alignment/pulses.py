@@ -8,7 +8,6 @@ import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.analysis.alignment.matching import Alignment
-from phaseloop.analysis.alignment.timeline import is_number
 from phaseloop.helper.fitting.noise_floor import ahead_s
 from phaseloop.journal import Entry
 from phaseloop.recordings import Recording
@@ -51,7 +50,7 @@ def _echoes(recording: Recording, alignment: Alignment) -> Array:
 
 def _rows(alignment: Alignment, entries: list[Entry], late_ms: dict[int, float]) -> list[Row]:
     rate_hz = alignment.timeline.rate_hz
-    late_s = [late_ms.get(own["number"], 0) / 1000 if "number" in own else 0 for own in entries]
+    late_s = [late_ms.get(own["number"], 0) / 1000 if late_ms else 0 for own in entries]
     landings_s = np.add([own["landing_s"] for own in entries], late_s)
     samples = alignment.to_recording(landings_s * rate_hz)
     stamps = alignment.to_recording([own["block_start"] for own in entries])
@@ -61,13 +60,13 @@ def _rows(alignment: Alignment, entries: list[Entry], late_ms: dict[int, float])
             "sample": sample,
             "expected_sample": sample,
             "source": "journal",
-            "line": own["line"],
+            "line": np.nan if own["type"] == "catch" else own["line"],
             "stamp_sample": stamp,
-            "target_deg": own["target_deg"] if is_number(own.get("target_deg")) else np.nan,
+            "target_deg": own["target_deg"],
             "number": own.get("number"),
             "journal_sample": own["sample"],
             "ahead_s": ahead_s(own, alignment.timeline.settings_at(own["sample"]), rate_hz),
-            "forecast_deg": own["phase_deg"] if is_number(own.get("phase_deg")) else np.nan,
+            "forecast_deg": own["phase_deg"],
         }
         for own, sample, stamp in zip(entries, samples, stamps, strict=True)
         if np.isfinite(sample)
@@ -76,11 +75,10 @@ def _rows(alignment: Alignment, entries: list[Entry], late_ms: dict[int, float])
 
 def pulse_rows(recording: Recording, alignment: Alignment) -> list[Row]:
     """Pulses, triggers, catch triggers, and the pulses that were dropped or never came back."""
-    timeline, fields = alignment.timeline, ("landing_s", "block_start", "line")
-    delivered = timeline.of_type("delivered", "number", "late_ms")
-    late_ms = {own["number"]: own["late_ms"] for own in delivered}
-    dropped = {own["number"] for own in timeline.of_type("dropped", "number")}
-    pulses = _rows(alignment, timeline.of_type("pulse", "number", *fields), late_ms)
+    timeline = alignment.timeline
+    late_ms = {own["number"]: own["late_ms"] for own in timeline.of_type("delivered")}
+    dropped = {own["number"] for own in timeline.of_type("dropped")}
+    pulses = _rows(alignment, timeline.of_type("pulse"), late_ms)
     for row in (row for row in pulses if row["number"] in dropped):
         row["trial_type"] = "dropped_pulse"
     sent = [row for row in pulses if row["trial_type"] == "pulse"]
@@ -93,8 +91,5 @@ def pulse_rows(recording: Recording, alignment: Alignment) -> list[Row]:
             row |= {"sample": echo, "source": "loopback"}
         elif (wired.line or wired.channel) and row["sample"] < last:
             row["trial_type"] = "missing_pulse"
-    triggers = [own | {"number": None} for own in timeline.of_type("trigger", *fields)]
-    catches = [
-        own | {"number": None, "line": np.nan} for own in timeline.of_type("catch", *fields[:2])
-    ]
-    return pulses + _rows(alignment, triggers + catches, {})
+    withheld = timeline.of_type("trigger") + timeline.of_type("catch")
+    return pulses + _rows(alignment, withheld, {})

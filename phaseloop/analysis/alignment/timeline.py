@@ -4,19 +4,13 @@ from __future__ import annotations
 
 import bisect
 import contextlib
+import functools
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from phaseloop.errors import UserError
-from phaseloop.journal import Entry, read_journal
+from phaseloop.journal import Entry, read_journal, sound
 from phaseloop.settings import Settings, changed, validate
-
-_LARGEST = 2.0**53
-
-
-def is_number(value: Any) -> bool:
-    return type(value) in (int, float) and abs(value) < _LARGEST
 
 
 def start_time(start: Entry) -> datetime | None:
@@ -30,25 +24,17 @@ class Timeline:
     def __init__(self, path: Path) -> None:
         journal = read_journal(path)
         self.path, start, self.damaged_lines = path, journal.start, journal.damaged_lines
-        numbers = [start.get(name) for name in ("rate_hz", "channels")]
-        if not (all(map(is_number, numbers)) and isinstance(start.get("settings"), dict)):
+        if not (sound([start], "start") and isinstance(start.get("settings"), dict)):
             raise UserError(f"The first line of {path} is damaged. Copy the journal again.")
         self.rate_hz: float = start["rate_hz"]
         self.channels: int = start["channels"]
         self.role, self.started = str(start.get("role")), start_time(start)
-        self._entries: dict[str, list[Entry]] = {}
-        for entry in journal.entries:
-            self._entries.setdefault(entry["type"], []).append(entry)
+        self.of_type = functools.cache(functools.partial(sound, journal.entries))
         self._changed_at, self._settings = [0], [validate(start["settings"], path)]
         for entry in self.of_type("settings"):
             with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
                 self._settings.append(changed(self._settings[-1], entry["changes"]))
                 self._changed_at.append(entry["sample"])
-
-    def of_type(self, kind: str, *numbers: str) -> list[Entry]:
-        """Those whose `sample` and other `numbers` are there."""
-        entries, names = self._entries.get(kind, []), ("sample", *numbers)
-        return [own for own in entries if all(is_number(own.get(name)) for name in names)]
 
     def settings_at(self, sample: float) -> Settings:
         return self._settings[max(bisect.bisect_right(self._changed_at, sample) - 1, 0)]

@@ -71,10 +71,10 @@ class MeasuredSession:
             return
         session, shown_s, rests_s = self.session, {}, [-np.inf]
         rests: dict[float, Array] = {}
-        for mark in aligned.alignment.timeline.of_type("mark", "shown_s"):
+        for mark in aligned.alignment.timeline.of_type("mark"):
             about = mark["about"] if isinstance(mark.get("about"), dict) else {}
             whose = (about.get("participant"), about.get("session"))
-            if whose != (session.participant, session.folder.name):
+            if whose != (session.participant, session.folder.name) or np.isnan(mark["shown_s"]):
                 continue
             if mark.get("name") == "feedback":
                 shown_s[about.get("index")] = mark["shown_s"]
@@ -223,8 +223,11 @@ class MeasuredSession:
             stack = np.ma.masked_invalid([own.maps[site] for own in mapped])
             for condition in sorted(set(conditions.tolist())):
                 own = stack[conditions == condition]
-                ready = own[..., -1:] if each else stack[..., -1:].mean(0)
-                found.append((condition, (own[..., :-1] / ready).mean(0).filled(np.nan)))
+                if each:  # in logarithms, because the mean of noisy ratios is too high
+                    ratio = np.ma.exp(np.ma.log(own[..., :-2] / own[..., -1:]).mean(0))
+                else:
+                    ratio = own[..., :-2].mean(0) / stack[..., -2:-1].mean(0)
+                found.append((condition, ratio.filled(np.nan)))
         return found
 
     def workload(self) -> pd.DataFrame:
@@ -249,10 +252,12 @@ class MeasuredSession:
 
 
 def _map(excerpt: Excerpt, power: Array, ready: slice) -> Array:
-    whole = np.full((MAP_HZ.size, MAP_S.size + 1), np.nan, np.float32)
+    """The last two columns are the ready period's mean and geometric mean."""
+    whole = np.full((MAP_HZ.size, MAP_S.size + 2), np.nan, np.float32)
     times_s = np.arange(power.shape[1]) / excerpt.power_rate_hz - excerpt.zero_s
-    whole[: len(power), :-1] = [np.interp(MAP_S, times_s, row, np.nan, np.nan) for row in power]
-    whole[: len(power), -1] = power[:, ready].mean(1)
+    whole[: len(power), :-2] = [np.interp(MAP_S, times_s, row, np.nan, np.nan) for row in power]
+    whole[: len(power), -2] = power[:, ready].mean(1)
+    whole[: len(power), -1] = np.exp(np.log(power[:, ready] + 1e-300).mean(1))
     return whole
 
 

@@ -26,8 +26,9 @@ _ANOVA |= {"p": "{p:.2g}", "Partial η²": "{partial_eta_squared:.2f}"}
 _POST_HOC = {"Measure": "{measure}", "Contrast": "{contrast}", "Difference": "{difference:+.3g}"}
 _POST_HOC |= {"t": "{t:.2f}", "p, Bonferroni": "{p_bonferroni:.2g}"}
 _POST_HOC["Bootstrap p, Bonferroni"] = "{bootstrap_p_bonferroni:.2g}"
-_MODELS = {"ScoredRun": "{outcome}", "Term": "{term}", "Trials": "{trials}"}
-_MODELS |= {"Slope": "{slope:+.3g}", **_INTERVAL, "p by participant": "{robust_p:.2g}"}
+_MODELS = {"Group": "{group}", "Outcome": "{outcome}", "Term": "{term}", "Trials": "{trials}"}
+_MODELS |= {"Slope": "{slope:+.3g}", "p": "{robust_p:.2g}"}
+_MODELS |= {"The model's own 95% CI": _INTERVAL["95% CI"], "Its p, which is too small": "{p:.2g}"}
 _CORRELATIONS = {"Within": "{within}", "Of": "{x}", "With": "{y}", "n": "{n}", "r": "{r:+.2f}"}
 _CORRELATIONS |= {"p": "{p:.2g}", "p by hemisphere": "{paper_p:.2g}"}
 _PRESENTED = {"Contrast": "{contrast}", "n": "{n}", "Difference": "{difference:+.3g}", **_INTERVAL}
@@ -89,7 +90,7 @@ def _across_hemispheres(bundle: Bundle, trials: pd.DataFrame) -> pd.DataFrame:
         drawn = points["x"].str.contains("duration_s|score")
         if drawn.any():
             caption = (
-                "A dot is one hemisphere's mean; sham is orange. Statistics has every correlation."
+                "A dot is one hemisphere's mean; sham is orange, and only in left against right."
             )
             bundle.chart("hemispheres", plots.scatters(points[drawn]), caption)
         bundle.attach_table("hemispheres", points)
@@ -145,7 +146,10 @@ def feedback_report(name: str, data: FeedbackData, notes: Sequence[str]) -> Bund
     bundle, trials = Bundle(f"Neurofeedback: {name}", "neurofeedback"), data.trials
     tables = {"effects": statistics.condition_effects(trials)}
     if trials["participant"].nunique() > 1:
-        tables["models"] = statistics.mixed_models(trials)
+        tables["models"] = pd.concat(
+            statistics.mixed_models(own).assign(group=group)
+            for group, own in trials.groupby("group")
+        )
         if trials["group"].ne("").all():
             tables["anova"] = statistics.mixed_anova(trials)
             tables["post_hoc"] = statistics.post_hoc_tests(trials)

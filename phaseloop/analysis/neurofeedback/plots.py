@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phaseloop.analysis.neurofeedback.measures import MAP_HZ, MAP_S, MeasuredSession
@@ -19,11 +20,15 @@ _COLOURS = dict(zip(CONDITIONS, (BLUE, ORANGE), strict=True))
 _MOST_PATHS = 60
 
 
-def _named(group: str, text: str) -> str:
+def _named(group: object, text: object) -> str:
     return f"{group}: {text}".lstrip(": ").replace("_", " ").capitalize()
 
 
-def _draw_measure(axes: Any, trials: pd.DataFrame, measure: str) -> None:
+def _in_words(column: object) -> str:
+    return _named("", re.sub("_(m?s)$", r" (\1)", str(column)))
+
+
+def _draw_measure(axes: Axes, trials: pd.DataFrame, measure: str) -> None:
     """Dots are one participant's trials, lines several participants' means."""
     ticks = {}
     for index, (group, own) in enumerate(trials.groupby("group")):
@@ -35,7 +40,9 @@ def _draw_measure(axes: Any, trials: pd.DataFrame, measure: str) -> None:
             values = means[name] if several else own[measure][own["condition"] == name].dropna()
             spread = 0 if several else np.linspace(-0.2, 0.2, len(values))
             axes.plot(place + spread + 0 * values, values, ".", color=_COLOURS[name], alpha=0.4)
-            axes.errorbar(place, values.mean(), values.sem(), fmt="_", color="black", ms=16)
+            axes.errorbar(
+                place, values.mean(), np.asarray(values.sem()), fmt="_", color="black", ms=16
+            )
             ticks[place] = f"{'train' if name == 'training' else 'none'}\n{group}".strip()
     axes.set(xticks=list(ticks), xticklabels=ticks.values(), xlim=(-0.6, max(ticks) + 0.6))
 
@@ -52,18 +59,16 @@ def measures(trials: pd.DataFrame, rows: Sequence[Mapping[str, str]]) -> Figure:
     return figure
 
 
-def _draw_paths(axes: Any, paths: pd.DataFrame) -> None:
+def _draw_paths(axes: Axes, paths: pd.DataFrame) -> None:
     """The mean ends with the shortest trial, so that it is always of the same trials."""
     for condition, own in paths.groupby("condition"):
+        colour = _COLOURS[str(condition)]
         trials = [trial for _, trial in own.groupby(["participant", "session", "trial"])]
         for trial in trials if len(trials) <= _MOST_PATHS else ():
-            axes.plot(
-                trial["time_s"], trial["height"], color=_COLOURS[condition], lw=0.5, alpha=0.25
-            )
+            axes.plot(trial["time_s"], trial["height"], color=colour, lw=0.5, alpha=0.25)
         times_s = np.linspace(0, min(trial["time_s"].max() for trial in trials), 65)
         heights = pd.DataFrame(np.interp(times_s, t["time_s"], t["height"]) for t in trials)
-        style = {"lw": 2, "label": _named("", condition)}
-        draw_mean(axes, times_s, heights.mean(), heights.sem(), _COLOURS[condition], **style)
+        draw_mean(axes, times_s, heights.mean(), heights.sem(), colour, _named("", condition))
     axes.set(xlabel="Feedback (s)", ylim=(-2, 102))
 
 
@@ -126,7 +131,7 @@ def scatters(points: pd.DataFrame) -> Figure:
         for group, some in own.groupby("group"):
             colour = ORANGE if group == "sham" else BLUE
             axes.plot(some["x_value"], some["y_value"], "o", ms=4, color=colour)
-        axes.set(xlabel=x, ylabel=y)
+        axes.set(xlabel=_in_words(x), ylabel=_in_words(y))
         axes.set_title(_named("", within), fontsize=10)
     return figure
 

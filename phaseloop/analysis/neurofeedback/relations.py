@@ -28,18 +28,19 @@ def _relations(trials: pd.DataFrame) -> Iterator[tuple[str, str, str, pd.Series,
     means = trials.groupby(keys)[measures].mean()
     if not set(CONDITIONS) <= set(trials["condition"]):
         return
-    tables = {name: means.loc[name] for name in CONDITIONS}
+    tables = {name: pd.DataFrame(means.loc[name]) for name in CONDITIONS}
     tables["training − no_training"] = gains = tables["training"] - tables["no_training"]
     sides = gains["score"].unstack().reindex(columns=["left", "right"])
     for group, own in sides.groupby("group"):
         yield (
-            f"{group} training − no_training".strip(),
+            f"{group!s} training − no_training".strip(),
             "left score",
             "right score",
             own["left"],
             own["right"],
         )
-    for (within, own), x in itertools.product(tables.items(), measures[2:]):
+    for (within, table), x in itertools.product(tables.items(), measures[2:]):
+        own = table.query("group != 'sham'")  # as in the paper
         for y in ("score", "reaction_ms") if x.startswith("feedback") else ("reaction_ms",):
             yield within, x, y, own[x], own[y]
 
@@ -66,7 +67,7 @@ def _pearson(points: pd.DataFrame) -> tuple[float, float]:
     if len(points) < _FEWEST_POINTS or points.nunique().min() < 2:
         return np.nan, np.nan
     test = scipy.stats.pearsonr(*points.to_numpy(float).T)
-    return test.statistic, test.pvalue
+    return float(test.statistic), float(test.pvalue)
 
 
 def correlations(points: pd.DataFrame) -> pd.DataFrame:

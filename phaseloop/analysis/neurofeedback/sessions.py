@@ -36,8 +36,8 @@ class FeedbackData:
                 self.recorded_groups.setdefault(group, []).append(own)
         self.recorded_groups = dict(sorted(self.recorded_groups.items()))
         self.trials = pd.concat(trials, ignore_index=True)
-        self.paths = pd.concat(list(filter(len, paths)) or paths, ignore_index=True)
-        self.workload = pd.concat(list(filter(len, forms)) or forms, ignore_index=True)
+        self.paths = pd.concat([own for own in paths if len(own)] or paths, ignore_index=True)
+        self.workload = pd.concat([own for own in forms if len(own)] or forms, ignore_index=True)
 
     def _unblinded_study(self, own: MeasuredSession) -> Study | None:
         if not Study.is_in(own.session.root):

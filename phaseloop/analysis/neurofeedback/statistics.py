@@ -35,7 +35,7 @@ def t_contrast(first: pd.Series, second: pd.Series, paired: bool) -> list[float]
             test = scipy.stats.ttest_rel(first, second)
         else:
             test = scipy.stats.ttest_ind(first, second, equal_var=False)
-    return [count, *means, *test.confidence_interval(), test.statistic, test.pvalue]
+    return [count, *means, *np.r_[test.confidence_interval(), test.statistic, test.pvalue]]
 
 
 def participant_means(trials: pd.DataFrame, measure: str) -> pd.DataFrame:

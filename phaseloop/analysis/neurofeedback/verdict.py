@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -11,12 +10,12 @@ from phaseloop.analysis import ALPHA
 from phaseloop.analysis.pages.bundle import p_words
 
 
-def _row(table: pd.DataFrame, **wanted: str) -> Any:
+def _row(table: pd.DataFrame, **wanted: str) -> pd.Series | None:
     rows = table[(table[list(wanted)] == pd.Series(wanted)).all(axis=1) & table["p"].notna()]
     return rows.iloc[0] if len(rows) else None
 
 
-def _means(row: Any, form: str) -> str:
+def _means(row: pd.Series, form: str) -> str:
     trained, untrained = (form.format(row[name]) for name in ("training", "no_training"))
     return f"{trained} in training against {untrained} without ({p_words(row['p'])})"
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,7 @@ def earlier_files(folder: Path) -> list[str]:
     return []
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, str):
         return as_text(value)
     if isinstance(value, float):
@@ -116,8 +116,8 @@ class Bundle(Page):
         return folder / _PAGE
 
 
-def _filled(form: str, row: Mapping[str, Any]) -> str:
+def _filled(form: str, row: Mapping[Hashable, Any]) -> str:
     try:
-        return form.format_map({name: own for name, own in row.items() if not pd.isna(own)})
+        return form.format_map({str(name): own for name, own in row.items() if not pd.isna(own)})
     except KeyError:
         return ""

@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.projections import PolarAxes
+from numpy.typing import ArrayLike
 
 from oscilltrack import Band, Spectrum
 from oscilltrack.kernels.compiled import Array
 from phaseloop.analysis.pages.page import BLUE, GREY, ORANGE
 
 
-def draw_phases(polar: Any, phases_deg: Array, target_deg: float = np.nan) -> None:
+def draw_phases(polar: PolarAxes, phases_deg: Array, target_deg: float = np.nan) -> None:
+    """As the editor does: the peak at the top, and time running clockwise."""
+    polar.set(theta_zero_location="N", theta_direction=-1)
     bins = np.radians(np.arange(0, 361, 15))
     landed = np.radians(phases_deg[np.isfinite(phases_deg)] % 360)
-    polar.hist(landed, bins, color=BLUE, edgecolor="white", lw=0.5)
+    polar.hist(landed, bins.tolist(), color=BLUE, edgecolor="white", lw=0.5)
     if np.isfinite(target_deg):
         polar.axvline(np.radians(target_deg), color=ORANGE, label="target")
 
 
-def draw_mean(axes: Any, x: Array, mean: Array, error: Array, colour: Any, **line: Any) -> None:
-    axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.25, lw=0)
-    axes.plot(x, mean, color=colour, **line)
+def draw_mean(
+    axes: Axes, x: Array, mean: ArrayLike, error: ArrayLike, colour: str, label: str | None = None
+) -> None:
+    low, high = np.subtract(mean, error), np.add(mean, error)
+    axes.fill_between(x, low, high, color=colour, alpha=0.25, lw=0)
+    axes.plot(x, mean, color=colour, label=label)
 
 
-def draw_spectrum(axes: Any, spectrum: Spectrum, band: Band | None) -> None:
+def draw_spectrum(axes: Axes, spectrum: Spectrum, band: Band | None) -> None:
     shown = spectrum.frequencies_hz <= max(45, 1.5 * band.edges_hz[1] if band else 0)
     shown &= spectrum.frequencies_hz >= 1
     hz = spectrum.frequencies_hz[shown]

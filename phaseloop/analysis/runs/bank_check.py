@@ -97,7 +97,11 @@ def add_bank_check(page: Page, run: ScoredRun) -> None:
     used = tracks or settings.burst.method == "zero_crossing"
     if not (used and frames.size >= _LEAST_S * rate_hz and frames.any()):
         return
-    band = settings.phase.band if tracks else setup.bursts.bands[0]
+    band = (
+        settings.phase.band
+        if tracks
+        else setup.bursts.bands[setup.bursts.members("a").any(0).argmax()]
+    )
     check = check_bank(setup.bursts.bank([band]), band, frames)
     page.heading(f"The filter bank at {band}")
     page.figure(_transfer(check, band), "Designed and measured transfer function")

@@ -20,7 +20,7 @@ def landing_figure(run: ScoredRun) -> Figure:
     polar: Any = figure.add_subplot(1, 5, (1, 2), projection="polar")
     draw_phases(polar, run.landed_deg, run.pulses[-1]["target_deg"])
     polar.set_thetagrids(
-        [0, 90, 180, 270], ["0°\npeak", "90° falling", "180°\ntrough", "270° rising"]
+        [0, 90, 180, 270], ["0° peak", "90°\nfalling", "180° trough", "270°\nrising"]
     )
     polar.tick_params(axis="x", pad=10)
     polar.tick_params(axis="y", labelsize=7, labelcolor=GREY)

@@ -10,7 +10,6 @@ from oscilltrack.conditioning import Conditioning
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.response import LONGEST_RESPONSE_S, USUAL_RESPONSE_S, Splines
 from phaseloop.analysis.alignment.matching import Alignment
-from phaseloop.analysis.alignment.timeline import is_number
 from phaseloop.analysis.signals import Progress, read_pieces, working_factor
 from phaseloop.journal import Entry
 from phaseloop.recordings import Pair, Recording
@@ -105,12 +104,7 @@ class StimulatedSignal:
         starts = np.minimum(np.maximum.accumulate(np.ceil(frames).astype(int)), signal.size)
         pulses_s = self.onsets_s - conditioning.delay_s
         for entry, start, stop in zip(entries, starts, starts[1:], strict=False):
-            known = entry.get("weights")
-            if (
-                isinstance(known, list)
-                and len(known) <= splines.count
-                and all(map(is_number, known))
-            ):
+            if len(known := entry["weights"]) <= splines.count:
                 weights = np.pad(np.array(known, float), (0, splines.count - len(known)))
                 since_s = np.array([start, stop]) / self.rate_hz - [2 * LONGEST_RESPONSE_S, 0]
                 near_s = pulses_s[slice(*np.searchsorted(pulses_s, since_s))]

@@ -29,7 +29,7 @@ def condition_table(subjects: Sequence[Subject]) -> pd.DataFrame:
 
 def _by_phase(subjects: Sequence[Subject]) -> Iterator[Test]:
     table = condition_table(subjects).query("condition == 'closed loop'")
-    for side in SIDES:
+    for side in (*SIDES, "raw_band"):
         own = table.dropna(subset=["target_deg", f"{side}_db"])
         groups = [group for _, group in own.groupby("target_deg")[f"{side}_db"] if len(group) > 1]
         if len(groups) > 1 and own[f"{side}_db"].nunique() > 1:
@@ -43,7 +43,7 @@ def _wilcoxon(name: str, differences: Sequence[float]) -> Iterator[Test]:
         yield "Wilcoxon", name, len(known), *scipy.stats.wilcoxon(known)
 
 
-def extremes_compared(epochs: pd.DataFrame) -> dict[str, float]:
+def extremes_compared(epochs: pd.DataFrame, reading: str = "") -> dict[str, float]:
     """Each measure at the amplifying target less that at the suppressing one.
 
     An epoch that is strong by chance also has more pulses. So each half of a target's epochs
@@ -52,7 +52,7 @@ def extremes_compared(epochs: pd.DataFrame) -> dict[str, float]:
     own = epochs[epochs["condition"].eq("closed loop") & epochs["off_band"].gt(0)]
     own = own[own["on_band"].gt(0) & own["target_deg"].notna()]
     own = own.assign(pulses_per_s=own["pulses"] / (own["stop_s"] - own["start_s"]))
-    values = own[["on_band", "off_band", *COMPARED]].to_numpy(float)
+    values = own[[f"{reading}on_band", f"{reading}off_band", *COMPARED]].to_numpy(float)
     by_target = (values[own["target_deg"].to_numpy() == at] for at in own["target_deg"].unique())
     halves = [np.array_split(rows, 2) for rows in by_target if len(rows) > 1]
     if len(halves) < 2:
@@ -73,7 +73,7 @@ def extremes_table(subjects: Sequence[Subject]) -> pd.DataFrame:
             (most_deg, most_db), (least_deg, least_db) = own.extremes[
                 ["target_deg", "band_db"]
             ].to_numpy()
-            compared = extremes_compared(own.epochs).values()
+            compared = extremes_compared(own.epochs, own.reading).values()
             rows.append([own.name, most_deg, most_db, least_deg, least_db, *compared])
     columns = [f"{role}_{unit}" for role in ("amplifying", "suppressing") for unit in ("deg", "db")]
     return pd.DataFrame(rows, columns=["subject", *columns, *(f"{m}_difference" for m in COMPARED)])
@@ -81,8 +81,8 @@ def extremes_table(subjects: Sequence[Subject]) -> pd.DataFrame:
 
 def aligned_table(subjects: Sequence[Subject]) -> pd.DataFrame:
     """Each subject's changes, by the angle from its most suppressing target."""
-    table = condition_table(subjects).query("condition == 'closed loop'")
-    table = table.merge(extremes_table(subjects)[["subject", "suppressing_deg"]])
+    tables = [own.effects().assign(subject=own.name) for own in subjects if len(own.extremes)]
+    table = pd.concat(tables).merge(extremes_table(subjects)[["subject", "suppressing_deg"]])
     table["from_suppressing_deg"] = ((table["target_deg"] - table["suppressing_deg"]) % 360).round()
     return table[["subject", "target_deg", "from_suppressing_deg", *(f"{s}_db" for s in SIDES)]]
 
@@ -91,7 +91,7 @@ def _between_extremes(subjects: Sequence[Subject]) -> Iterator[Test]:
     """The two were chosen for their change in power, so that is not tested again."""
     table = extremes_table(subjects)
     if len(table) > 1:
-        tested = [own.tested().dropna(subset="target_deg") for own in subjects if len(own.extremes)]
+        tested = [own.effects() for own in subjects if len(own.extremes)]
         test = oscilltrack.watson_williams(table["amplifying_deg"], table["suppressing_deg"])
         p_value = extreme_phases_p(*([own[n] for own in tested] for n in ("target_deg", "band_db")))
         name = "amplifying against suppressing phase"
@@ -101,17 +101,18 @@ def _between_extremes(subjects: Sequence[Subject]) -> Iterator[Test]:
         yield from _wilcoxon(name, table[f"{measure}_difference"].tolist())
     both = table[["tvi_difference", "cv2_difference"]].dropna()
     if len(both) >= _FEWEST_TO_CORRELATE and both.nunique().min() > 1:
-        test = scipy.stats.pearsonr(*both.to_numpy(float).T)
-        yield "Pearson", "the differences in tvi and in cv2", len(both), *test
+        r, p = scipy.stats.pearsonr(*both.to_numpy(float).T)
+        yield "Pearson", "the differences in tvi and in cv2", len(both), float(r), float(p)
 
 
 def against_triggers(subjects: Sequence[Subject]) -> Iterator[Test]:
-    """Whether pulses made the tracking worse. Each subject's target is one observation."""
+    """Whether pulses made the tracking worse. A subject's target counts if it has both."""
     table = condition_table(subjects).dropna(subset="within_45")
-    sides = [table["within_45"][table["condition"] == n] for n in ("closed loop", "triggers only")]
-    if min(map(len, sides)) > 1:
-        test, name = scipy.stats.ks_2samp(*sides), "within_45, closed loop against triggers only"
-        yield "Kolmogorov-Smirnov", name, table["subject"].nunique(), test.statistic, test.pvalue
+    closed, alone = (table[table["condition"] == name] for name in ("closed loop", "triggers only"))
+    if len(both := closed.merge(alone, on=["subject", "target_deg"])) > 1:
+        test = scipy.stats.ks_2samp(both["within_45_x"], both["within_45_y"])
+        name = "within_45, closed loop against triggers only"
+        yield "Kolmogorov-Smirnov", name, both["subject"].nunique(), test.statistic, test.pvalue
 
 
 def _against_playback(subjects: Sequence[Subject]) -> Iterator[Test]:
@@ -123,6 +124,14 @@ def _against_playback(subjects: Sequence[Subject]) -> Iterator[Test]:
             test = scipy.stats.mannwhitneyu(own["closed_loop_db"], own["playback_db"])
             name = f"band_db at {target_deg:.0f}°, closed loop against playback"
             yield "Mann-Whitney", name, len(own), *test
+    # The closed loop's own change gave the roles, so only their playback can be tested.
+    ranked = [own.sort_values("closed_loop_db")["playback_db"] for own in tables if len(own) > 1]
+    if len(ranked) > 1:
+        most, least = ([own.iloc[end] for own in ranked] for end in (-1, 0))
+        name = "band_db in playback, amplifying against suppressing train"
+        yield "Mann-Whitney", name, len(ranked), *scipy.stats.mannwhitneyu(most, least)
+        yield from _wilcoxon("band_db in playback of the amplifying train, against 0", most)
+        yield from _wilcoxon("band_db in playback of the suppressing train, against 0", least)
 
 
 def cohort_tests(subjects: Sequence[Subject]) -> pd.DataFrame:

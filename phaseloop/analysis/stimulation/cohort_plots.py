@@ -19,12 +19,12 @@ _DIFFERENCES = {"tvi": "TVI (1/s)", "cv2": "CV2", "pulses_per_s": "Pulses a seco
 _DIFFERENCES["within_45"] = "Share within ±45°"
 
 
-def changes(table: pd.DataFrame, angle: str, label: str) -> Figure:
+def changes(table: pd.DataFrame, angle: str, label: str, reading: str = "") -> Figure:
     figure, panels = phase_axes()
     for side, axes in panels.items():
         for _, own in table.sort_values(angle).groupby("subject"):
-            axes.plot(own[angle], own[f"{side}_db"], ".-", color=GREY, lw=0.7, alpha=0.7)
-        pooled = table.groupby(angle)[f"{side}_db"]
+            axes.plot(own[angle], own[f"{reading}{side}_db"], ".-", color=GREY, lw=0.7, alpha=0.7)
+        pooled = table.groupby(angle)[f"{reading}{side}_db"]
         axes.errorbar(pooled.mean().index, pooled.mean(), pooled.sem(), fmt="o-", color=BLUE)
         axes.set_xlabel(label)
     return figure
@@ -32,9 +32,8 @@ def changes(table: pd.DataFrame, angle: str, label: str) -> Figure:
 
 def _mean_spectrum_db(subject: Subject, target_deg: float, state: int) -> np.ndarray:
     epochs = rows_of(subject.epochs, "closed loop", target_deg).to_numpy()
-    return 10 * np.ma.log10(np.ma.masked_invalid(subject.spectra[epochs, state]).mean(0)).filled(
-        np.nan
-    )
+    spectra = subject.raw_spectra if subject.reading else subject.spectra
+    return 10 * np.ma.log10(np.ma.masked_invalid(spectra[epochs, state]).mean(0)).filled(np.nan)
 
 
 def extremes(subjects: Sequence[Subject], table: pd.DataFrame) -> Figure:
@@ -46,10 +45,10 @@ def extremes(subjects: Sequence[Subject], table: pd.DataFrame) -> Figure:
         phases.plot(
             table[f"{role}_deg"], table[f"{role}_db"], "o", color=colour, label=role, alpha=0.7
         )
-        rows = [(own, list(own.extremes.itertuples())[place]) for own in subjects]
+        rows = [(own, own.extremes.iloc[place]) for own in subjects]
         for state, shade in ((0, colour), (1, GREY)):
             db = pd.DataFrame(
-                _mean_spectrum_db(own, row.target_deg, state)[shown] for own, row in rows
+                [_mean_spectrum_db(own, row.target_deg, state)[shown] for own, row in rows]
             )
             draw_mean(spectra, SPECTRUM_HZ[shown], db.mean(), db.sem(), shade)
         curves = filter(None, (train_curves(own, row, hz) for own, row in rows))

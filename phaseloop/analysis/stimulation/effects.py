@@ -7,7 +7,6 @@ So every claim rests on power with the response removed, and gives the raw readi
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,12 +29,12 @@ _EITHER = (
 )
 
 
-def _size(row: Any, reading: str = "") -> str:
+def _size(row: pd.Series, reading: str = "") -> str:
     db, low, high = (row[f"{reading}band_{name}"] for name in ("db", "low_db", "high_db"))
     return f"{db:+.1f} dB (95% CI {low:+.1f} to {high:+.1f})"
 
 
-def _at(row: Any) -> str:
+def _at(row: pd.Series) -> str:
     return f" at {row['target_deg']:.0f}°" if np.isfinite(row["target_deg"]) else ""
 
 
@@ -48,7 +47,7 @@ def _sizes(rows: pd.DataFrame, reading: str = "") -> str:
     return "; ".join(sizes)
 
 
-def _surely_changed(subject: Subject, row: Any, alpha: float) -> bool:
+def _surely_changed(subject: Subject, row: pd.Series, alpha: float) -> bool:
     """Whether the change is more than the removal could have caused."""
     change = subject.change(row["condition"], row["target_deg"])
     doubt_db = min(abs(row["raw_band_db"] - change.db), _REMOVAL_DOUBT_DB)
@@ -84,7 +83,8 @@ def _modulated(subject: Subject, fit: Modulation, power: str) -> str:
             f"from the response: by target, power changed by {_range(own['band_db'])} with that "
             f"removed, and by {_range(own['raw_band_db'])} raw."
         )
-    most, least = (row for _, row in subject.extremes.iterrows())
+    ranked = subject.tested().dropna(subset="target_deg").sort_values("band_db")
+    most, least = ranked.iloc[-1], ranked.iloc[0]
     return (
         f"{claim}: it is highest{_at(most)}, {_size(most)}, and lowest{_at(least)}, "
         f"{_size(least)}. A cosine puts {phases}. {_BASIS}, so the effect outlasts it. Raw, the "

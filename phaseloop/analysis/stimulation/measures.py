@@ -125,8 +125,8 @@ class StimulatedRecording:
             # The loop had a baseline to learn against, which this recording lacks.
             for_phase = self._signal.as_the_loop_saw_it(alignment, hindsight=True)
         targeted = wanted.trigger not in UNTARGETED or not alignment
-        late_s = events["onset"] - events["expected_sample"] / aligned.recording.rate_hz
-        late_s = late_s.where(events["source"].isin(["loopback", "spike"])).to_numpy(float)
+        lags_s = events["onset"] - events["expected_sample"] / aligned.recording.rate_hz
+        late_s = lags_s.where(events["source"].isin(["loopback", "spike"])).to_numpy(float)
         table = pd.DataFrame(
             {
                 "recording": self.name,
@@ -197,7 +197,7 @@ class StimulatedRecording:
         """Without a protocol, all stimulation is one epoch and the time before it is rest."""
         rests, spans = aligned.of_type("off_epoch"), []
         rest_ends_s = (rests["onset"] + rests["duration"]).to_numpy()
-        for epoch in aligned.of_type("on_epoch", "triggers_epoch").itertuples():
+        for _, epoch in aligned.of_type("on_epoch", "triggers_epoch").iterrows():
             before = rests["onset"][np.abs(rest_ends_s - epoch.onset) < 0.01]
             spans.append(
                 {

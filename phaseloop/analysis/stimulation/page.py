@@ -180,16 +180,24 @@ def subject_report(subject: Subject) -> Bundle:
 
 
 def _across(tests: pd.DataFrame) -> str:
-    by_phase = tests[tests["of"] == "band_db by target phase"]
-    if not len(by_phase):
+    p_values = tests.set_index("of")["p"]
+    removed, raw = (p_values.get(f"{own}band_db by target phase") for own in ("", "raw_"))
+    if removed is None or raw is None:
         return "The subjects share too few target phases for a test across them."
-    p_value = by_phase["p"].iloc[0]
-    claim = "the effect depends on phase" if p_value < ALPHA else "no dependence on phase was found"
-    return f"Across subjects, {claim} (Kruskal-Wallis, {p_words(p_value)})."
+    claim = "depends on phase" if removed < ALPHA else "does not clearly depend on phase"
+    return (
+        f"Across subjects, power with the response removed {claim} (Kruskal-Wallis, "
+        f"{p_words(removed)}; raw, {p_words(raw)})."
+    )
 
 
 def _extremes(bundle: Bundle, subjects: Sequence[Subject], extremes: pd.DataFrame) -> None:
     bundle.heading("Each subject's most amplifying and most suppressing target")
+    if ringing := ", ".join(own.name for own in subjects if own.reading):
+        bundle.paragraph(
+            f"Raw power is used here for {ringing}: the rhythm rings on from each pulse, so "
+            "removing the response takes much of the effect with it."
+        )
     aligned = aligned_table(subjects)
     figure = cohort_plots.changes(
         aligned, "from_suppressing_deg", "From the suppressing target (°)"
@@ -219,16 +227,18 @@ def cohort_report(subjects: Sequence[Subject]) -> Bundle:
         )
     dependent = sum(own["effect"] == "phase-dependent" for own in found)
     bundle.conclude(
-        f"{dependent} of {len(subjects)} subjects show an effect that depends on phase, "
-        "with the pulses' response removed. " + _across(tests)
+        f"{dependent} of {len(subjects)} subjects show an effect that depends on phase "
+        "and outlasts the pulses' response. " + _across(tests)
     )
     for subject in subjects:
         for warning in verdict.warnings(subject):
             bundle.warn(f"{subject.name}: {warning}")
     if any(len(own.tested().dropna(subset="target_deg")) for own in subjects):
-        caption = f"{_CHANGES}: each subject in grey, their mean ± SEM in blue."
         table = condition_table(subjects).query("condition == 'closed loop'")
-        bundle.chart("changes", cohort_plots.changes(table, "target_deg", "Target (°)"), caption)
+        for reading, words in (("", "with the response removed"), ("raw_", "raw")):
+            caption = f"{_CHANGES}, {words}: each subject in grey, their mean ± SEM in blue."
+            figure = cohort_plots.changes(table, "target_deg", "Target (°)", reading)
+            bundle.chart(f"{reading}changes", figure, caption)
     if len(extremes := extremes_table(subjects)):
         _extremes(bundle, subjects, extremes)
     if len(tests):

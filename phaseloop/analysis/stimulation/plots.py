@@ -25,27 +25,37 @@ _STYLES = {"closed loop": (BLUE, "o"), "playback": (ORANGE, "s"), "triggers only
 _BANDS = {"below": "The 11 bins below", "band": "The band", "above": "The 11 bins above"}
 
 
-def _label(row: Any) -> str:
+def rows_in(table: pd.DataFrame) -> list[pd.Series]:
+    return [row for _, row in table.iterrows()]
+
+
+def _label(row: pd.Series) -> str:
     target = f"{row.target_deg:.0f}°" if np.isfinite(row.target_deg) else ""
-    return target if target and row.condition == "closed loop" else f"{row.condition} {target}"
+    name = "target" if target and row.condition == "closed loop" else row.condition
+    return f"{name} {target}".capitalize()
 
 
-def _panels(subject: Subject) -> list[Any]:
+def _panels(subject: Subject) -> list[pd.Series]:
     """The conditions that get a panel each: those with pulses that reached the subject, if any."""
     table = subject.conditions.query("pulses > 0")
     real = table.query("condition != 'triggers only'")
-    return list(
-        (real if len(real) else table).nlargest(_MOST_PANELS, "pulses").sort_index().itertuples()
-    )
+    return rows_in((real if len(real) else table).nlargest(_MOST_PANELS, "pulses").sort_index())
 
 
 def _grid(
-    rows: Sequence[Any], height: float, **options: Any
-) -> tuple[Figure, list[tuple[Any, Any]]]:
+    rows: Sequence[pd.Series], height: float, polar: bool = False
+) -> tuple[Figure, list[tuple[Any, pd.Series]]]:
     columns = min(len(rows), 4)
     lines = math.ceil(len(rows) / columns)
     figure = new_figure(max(2.5 * columns, 5), 0.6 + lines * height)
-    grid = figure.subplots(lines, columns, squeeze=False, **options).ravel()
+    grid = figure.subplots(
+        lines,
+        columns,
+        squeeze=False,
+        sharex=not polar,
+        sharey=not polar,
+        subplot_kw={"polar": polar},
+    ).ravel()
     for axes in grid[len(rows) :]:
         axes.remove()
     for axes, row in zip(grid, rows, strict=False):
@@ -53,12 +63,12 @@ def _grid(
     return figure, list(zip(grid, rows, strict=False))
 
 
-def _of(table: pd.DataFrame, row: Any) -> pd.Series:
+def _of(table: pd.DataFrame, row: pd.Series) -> pd.Series:
     return rows_of(table, row.condition, row.target_deg)
 
 
 def landings(subject: Subject) -> Figure:
-    figure, panels = _grid(_panels(subject), 2.2, subplot_kw={"projection": "polar"})
+    figure, panels = _grid(_panels(subject), 2.2, polar=True)
     for polar, row in panels:
         phases = subject.pulses["landed_deg"][_of(subject.pulses, row)].to_numpy()
         draw_phases(polar, phases, row.target_deg if row.condition != "playback" else np.nan)
@@ -68,7 +78,7 @@ def landings(subject: Subject) -> Figure:
 
 
 def averages(subject: Subject) -> Figure:
-    figure, panels = _grid(_panels(subject), 1.8, sharex=True, sharey=True)
+    figure, panels = _grid(_panels(subject), 1.8)
     for axes, row in panels:
         own = subject.averages[_of(subject.averages, row)]
         own = own[[np.isfinite(mean).any() for mean in own["mean"]]]
@@ -96,7 +106,7 @@ def responses(subject: Subject) -> Figure:
 
 
 def spectra(subject: Subject) -> Figure:
-    figure, panels = _grid(_panels(subject), 1.8, sharex=True, sharey=True)
+    figure, panels = _grid(_panels(subject), 1.8)
     shown = max(60, 2.5 * subject.band.center_hz) >= SPECTRUM_HZ
     curves: list[tuple[str, Any, dict[str, Any]]] = [
         ("off", subject.spectra[:, 1], {"color": GREY}),
@@ -163,7 +173,7 @@ def excerpts(subject: Subject) -> Figure:
     figure = new_figure(height=0.6 + 1.6 * len(rows))
     panels = figure.subplots(len(rows), squeeze=False, sharex=True, sharey=True)[:, 0]
     for axes, row in zip(panels, rows, strict=True):
-        for own in subject.excerpts[_of(subject.excerpts, row)].head(1).itertuples():
+        for own in rows_in(subject.excerpts[_of(subject.excerpts, row)].head(1)):
             axes.plot(EXCERPT_S, own.raw_signal, color=GREY, lw=0.6)
             axes.plot(EXCERPT_S, own.signal, color=BLUE, lw=0.8)
             axes.vlines(own.pulses_s, 0.9, 1, ORANGE, transform=axes.get_xaxis_transform())
@@ -173,13 +183,13 @@ def excerpts(subject: Subject) -> Figure:
     return figure
 
 
-def _contrasted(subject: Subject) -> list[Any]:
+def _contrasted(subject: Subject) -> list[pd.Series]:
     """The two extremes if there are many conditions, as in the paper."""
     rows = _panels(subject)
-    return list(subject.extremes.itertuples()) if len(rows) > 4 and len(subject.extremes) else rows
+    return rows_in(subject.extremes) if len(rows) > 4 and len(subject.extremes) else rows
 
 
-def train_curves(subject: Subject, row: Any, hz: float) -> list[tuple[Array, Array]]:
+def train_curves(subject: Subject, row: pd.Series, hz: float) -> list[tuple[Array, Array]]:
     """A condition's intervals and autocorrelogram over a few cycles; empty without pulses."""
     own, curves = trains_of(subject.pulses[_of(subject.pulses, row)]), []
     for measure in (oscilltrack.interval_histogram, oscilltrack.autocorrelogram) if own else ():

@@ -142,11 +142,22 @@ class Subject:
         changes = [self.change(condition, target, side, reading) for target in tested["target_deg"]]
         return oscilltrack.phase_modulation(tested["target_deg"], changes)
 
+    @property
+    def reading(self) -> str:
+        """Which power shows the effect. If the rhythm rings on, removal takes the effect too."""
+        return "raw_" if self.ringing.found else ""
+
+    def effects(self, condition: str = "closed loop") -> pd.DataFrame:
+        """`tested` targets, from the most suppressing up, with the changes of that `reading`."""
+        own = self.tested(condition).dropna(subset="target_deg")
+        changes = {f"{side}_db": own[f"{self.reading}{side}_db"] for side in SIDES}
+        return own.assign(**changes).sort_values("band_db")
+
     @cached_property
     def extremes(self) -> pd.DataFrame:
         """The rows of the most amplifying and the most suppressing target; empty without two."""
-        tested = self.tested().dropna(subset="target_deg").sort_values("band_db")
-        return tested.iloc[[-1, 0]] if len(tested) > 1 else tested.iloc[:0]
+        own = self.effects()
+        return own.iloc[[-1, 0]] if len(own) > 1 else own.iloc[:0]
 
     @cached_property
     def playback(self) -> pd.DataFrame:
@@ -188,4 +199,4 @@ class Subject:
         if not (len(closed) and len(played)):
             return np.nan, np.nan
         test = scipy.stats.mannwhitneyu(closed, played)
-        return test.statistic, test.pvalue
+        return float(test.statistic), float(test.pvalue)

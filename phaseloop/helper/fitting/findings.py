@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import pickle
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,6 +27,7 @@ from phaseloop.settings import Settings
 
 _LOWEST_MAINS_HZ = 45.0
 _SEARCH_HZ = (2.0, 45.0)
+_latest: dict[bytes, Findings] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +105,18 @@ def _fit_estimator(signal: Array, setup: Setup) -> tuple[Forecast | None, Accura
 
 
 def fit_baseline(baseline: Baseline, setup: Setup) -> Findings:
-    signal, band = (
-        without_outliers(baseline.signal, setup.conditioning.rate_hz).astype(float),
-        setup.settings.phase.band,
-    )
+    """The latest fit is kept, since `tune` replays one baseline under many gates and blocks."""
+    shaping = setup.settings.model_dump_json(exclude={"stimulation", "output"})
+    key = hashlib.sha256(pickle.dumps((baseline, setup.role.name, setup.rate_hz, shaping))).digest()
+    if key not in _latest:
+        _latest.clear()
+        _latest[key] = _fit(baseline, setup)
+    return _latest[key]
+
+
+def _fit(baseline: Baseline, setup: Setup) -> Findings:
+    signal = without_outliers(baseline.signal, setup.conditioning.rate_hz).astype(float)
+    band = setup.settings.phase.band
     low_hz, high_hz = band.edges_hz
     spectrum = Spectrum.of(signal, setup.conditioning.rate_hz, 1.5 * high_hz)
     return Findings(

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
-from typing import Any
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 
-def submit(executor: Executor | None, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
+def submit(
+    executor: Executor | None, work: Callable[..., Result], *arguments: object
+) -> Future[Result]:
     if executor:
         return executor.submit(work, *arguments)
-    done: Future[Any] = Future()
+    done: Future[Result] = Future()
     done.set_result(work(*arguments))
     return done

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from oscilltrack.kernels.compiled import Record
 from phaseloop.helper.logbook.reasons import EXPLANATIONS
 from phaseloop.journal import Entry, finite, significant
 from phaseloop.node.kernels.codes import Event, Reason
+from phaseloop.node.kernels.records import EventSlot
 
 
 def _forecast(values: list[float]) -> Entry:
@@ -20,10 +20,10 @@ def _forecast(values: list[float]) -> Entry:
     }
 
 
-def entry_for(event: Record) -> Entry | None:
+def entry_for(event: EventSlot) -> Entry | None:
     """None for the events that only steer the helper."""
-    code, values = int(event["code"]), event["values"].tolist()
-    match Event(event["kind"]):
+    code, values = int(event.code), event.values.tolist()
+    match Event(event.kind):
         case Event.PULSE:
             entry = {
                 "type": "pulse",
@@ -71,4 +71,4 @@ def entry_for(event: Record) -> Entry | None:
             entry = {"type": "warning", "message": message}
         case _:
             return None
-    return {**entry, "sample": int(event["sample"])}
+    return {**entry, "sample": int(event.sample)}

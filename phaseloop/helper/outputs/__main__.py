@@ -1,4 +1,4 @@
-from phaseloop.system.processes import read_brief
+from phaseloop.system.spawning import read_brief
 
 if __name__ == "__main__":
     brief = read_brief()  # before the slow imports, because the helper waits for this

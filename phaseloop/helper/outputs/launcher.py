@@ -10,7 +10,7 @@ from phaseloop.helper.supervisor import Supervisor
 from phaseloop.journal import Entry
 from phaseloop.node.kernels.faults import PULSER_TIMEOUT_S
 from phaseloop.node.shared_memory import SharedBuffer
-from phaseloop.system import processes
+from phaseloop.system import spawning
 from phaseloop.system.folders import RigFolder
 
 _RETRY_S = 3.0
@@ -24,12 +24,8 @@ class PulserLauncher:
     def __init__(
         self, supervisor: Supervisor, buffer: SharedBuffer, rig: RigFolder, executor: Executor
     ) -> None:
-        self._supervisor, self._buffer, self._rig, self._executor = (
-            supervisor,
-            buffer,
-            rig,
-            executor,
-        )
+        self._supervisor, self._buffer = supervisor, buffer
+        self._rig, self._executor = rig, executor
         self._header = supervisor.link.header
         self._child: Future[subprocess.Popen[bytes]] | None = None
         self._running: object = None
@@ -45,14 +41,14 @@ class PulserLauncher:
 
     def _wanted(self) -> object:
         setup = self._supervisor.setup
-        used = setup.needs_pulser and not self._header["relayed"]
+        used = setup.needs_pulser and not self._header.relayed
         return [getattr(setup.settings.output, key) for key in _DEVICE_KEYS] if used else None
 
     def service(self, now_s: float) -> None:
         self.deliveries.service(now_s)
         wanted = self._wanted()
-        if wanted != self._running and self._header["pulser_wanted"] > 0:
-            self._header["pulser_wanted"] *= -1  # the old one must free the port first
+        if wanted != self._running and self._header.pulser_wanted > 0:
+            self._header.pulser_wanted *= -1  # the old one must free the port first
             self._retry_s, self.problem, self._ready = 0.0, "", False
         if self._child and self._child.done():
             self._watch(self._child, now_s)
@@ -60,43 +56,42 @@ class PulserLauncher:
             self._start(wanted)
 
     def close(self) -> None:
-        self._header["pulser_wanted"] = 0
+        self._header.pulser_wanted = 0
         if self._child and not self._child.exception():
-            processes.stop(self._child.result(), _HUNG_S)
+            spawning.stop(self._child.result(), _HUNG_S)
 
     def _start(self, wanted: object) -> None:
-        self._running, serial = wanted, abs(int(self._header["pulser_wanted"])) + 1
-        self._header["pulser_wanted"], self._header["pulser_s"] = serial, 0
-        self._header["pulser_message"] = 0
+        self._running, serial = wanted, abs(int(self._header.pulser_wanted)) + 1
+        self._header.pulser_wanted, self._header.pulser_s = serial, 0
+        self._header.pulser_message[:] = 0
         setup, buffer = self._supervisor.setup.to_plain(), self._buffer
         brief = {"setup": setup, "memory": buffer.handle, "serial": serial}
         self._child = self._executor.submit(
-            processes.spawn, "phaseloop.helper.outputs", brief, self._rig.log, buffer.descriptors
+            spawning.spawn, "phaseloop.helper.outputs", brief, self._rig.log, buffer.descriptors
         )
 
     def _watch(self, started: Future[subprocess.Popen[bytes]], now_s: float) -> None:
         if started.exception() or started.result().poll() is not None:
-            self._child, self._header["pulser_s"] = None, 0
-            said = bytes(self._header["pulser_message"]).rstrip(b"\0").decode(errors="replace")
+            self._child, self._header.pulser_s = None, 0
+            said = bytes(self._header.pulser_message).rstrip(b"\0").decode(errors="replace")
             killed = self._ready and not said
-            if self._header["pulser_wanted"] > 0:
+            if self._header.pulser_wanted > 0:
                 # One that was killed may have left its output high, and the next lowers it.
                 self._retry_s = now_s + (0 if killed else _RETRY_S)
                 self._fail(said or "The pulser process ended. Arm again when the device is ready.")
             return
-        beat_s = float(self._header["pulser_s"])
+        beat_s = float(self._header.pulser_s)
         if beat_s and now_s - beat_s > _HUNG_S:
             started.result().kill()
         elif (
-            not self._ready
-            and self._header["pulser_wanted"] > 0
-            and now_s - beat_s < PULSER_TIMEOUT_S
+            not self._ready and self._header.pulser_wanted > 0 and now_s - beat_s < PULSER_TIMEOUT_S
         ):
             self._ready, self.problem = True, ""
             self._report_ready()
 
     def _report_ready(self) -> None:
-        repeats, period_s, busy_s = self._header["train"].item()
+        own = self._header.train
+        repeats, period_s, busy_s = int(own.repeats), float(own.period_s), float(own.busy_s)
         entry: Entry = {"type": "output", "ready": True, "message": "The device is ready."}
         if busy_s:
             train = {"pulses": repeats + 1, "period_ms": round(1000 * period_s, 3)}
@@ -110,7 +105,7 @@ class PulserLauncher:
 
     def _fail(self, problem: str) -> None:
         self._ready = False
-        if problem != self.problem or self._header["armed"]:
+        if problem != self.problem or self._header.armed:
             self._supervisor.disarm()
             self._supervisor.report({"type": "output", "ready": False, "message": problem})
         self.problem = problem

@@ -11,6 +11,7 @@ from phaseloop.helper.outputs.devices import DEVICES, DeviceError
 from phaseloop.helper.outputs.pulser import Pulser
 from phaseloop.node import layout
 from phaseloop.node.kernels.exchange import fence
+from phaseloop.node.kernels.records import Header
 from phaseloop.node.setup import Setup
 from phaseloop.node.shared_memory import SharedBuffer
 from phaseloop.system.processes import Watch, raise_priority, sharpen_timer
@@ -20,13 +21,11 @@ def run(brief: dict[str, Any]) -> None:
     setup, helper = Setup.from_plain(brief["setup"]), Watch(brief["parent"])
     plan = layout.shared_plan(setup)
     shared = layout.carve(SharedBuffer(layout.size_of(plan), brief["memory"]).memory, plan)
-    header = shared["header"][0]
+    header: Header = shared["header"][0]
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
 
     def wanted() -> bool:
-        return (
-            header["pulser_wanted"] == brief["serial"] and not header["closed"] and helper.alive()
-        )
+        return header.pulser_wanted == brief["serial"] and not header.closed and helper.alive()
 
     try:
         device = DEVICES[setup.settings.output.device](setup.settings.output)
@@ -39,8 +38,8 @@ def run(brief: dict[str, Any]) -> None:
                 Pulser(device, shared).run(wanted)
         finally:
             device.close()
-            header["pulser_s"] = 0
-        header["playing_until_s"] = 0
+            header.pulser_s = 0
+        header.playing_until_s = 0
     except DeviceError as error:
-        message = str(error).encode()[: header["pulser_message"].size]
-        header["pulser_message"][: len(message)] = list(message)
+        message = str(error).encode()[: header.pulser_message.size]
+        header.pulser_message[: len(message)] = list(message)

@@ -9,7 +9,7 @@ import numpy as np
 
 from phaseloop.errors import UserError
 from phaseloop.helper.protocols.epochs import Epoch
-from phaseloop.journal import Entry, read_journal
+from phaseloop.journal import Entry, read_journal, sound
 from phaseloop.system.table_reading import Table
 
 _MAX_BYTES = 200_000_000
@@ -24,20 +24,24 @@ def _whole_train(times_s: Iterable[float]) -> list[Epoch]:
     return [Epoch(train_s[-1] + _MARGIN_S, train_s=tuple(train_s.tolist()))]
 
 
+def _all_sound(entries: list[Entry], kind: str) -> list[Entry]:
+    """A train with pulses left out would be another stimulus."""
+    if len(found := sound(entries, kind)) < sum(own["type"] == kind for own in entries):
+        raise ValueError(kind)
+    return found
+
+
 def epochs_in(entries: list[Entry]) -> list[Epoch]:
     """The stimulating epochs of a journal with their pulses; without any, the whole train."""
-    dropped = {entry["number"] for entry in entries if entry["type"] == "dropped"}
-    pulses = (entry for entry in entries if entry["type"] == "pulse")
-    times_s = np.array([pulse["landing_s"] for pulse in pulses if pulse["number"] not in dropped])
+    pulses, planned, dropped = (_all_sound(entries, kind) for kind in ("pulse", "epoch", "dropped"))
+    lost = {entry["number"] for entry in dropped}
+    times_s = np.array([pulse["landing_s"] for pulse in pulses if pulse["number"] not in lost])
     epochs = []
-    for entry in (entry for entry in entries if entry["type"] == "epoch" and entry["stimulating"]):
+    for entry in (entry for entry in planned if entry.get("stimulating")):
         start_s, stop_s = entry["start_s"], entry["stop_s"]
-        train_s = times_s[(times_s >= start_s) & (times_s < stop_s)] - start_s
-        epochs.append(
-            Epoch(
-                stop_s - start_s, entry["run"], entry["target_deg"], True, tuple(train_s.tolist())
-            )
-        )
+        train_s = (times_s[(times_s >= start_s) & (times_s < stop_s)] - start_s).tolist()
+        target_deg = entry["target_deg"] if np.isfinite(entry["target_deg"]) else None
+        epochs.append(Epoch(stop_s - start_s, entry["run"], target_deg, True, tuple(train_s)))
     return epochs or _whole_train(times_s)
 
 
@@ -61,5 +65,5 @@ def epochs_from(path: Path) -> list[Epoch]:
         raise UserError(f"{path}: {error.strerror}. Correct protocol.playback_file.") from None
     except UserError:
         raise
-    except (LookupError, TypeError, ValueError, OverflowError):
+    except ValueError:
         raise UserError(f"{path} is damaged. Choose another protocol.playback_file.") from None

@@ -115,7 +115,7 @@ class ProtocolRunner:
             "remaining_s": round(self._start_s + coming_s - now_s, 1),
         }
 
-    def _say(self, state: str, **more: Any) -> None:
+    def _say(self, state: str, **more: object) -> None:
         kind = self._settings.protocol.kind
         message = f"The {kind} protocol has {state}."
         self._report({"type": "protocol", "kind": kind, "state": state, "message": message, **more})

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hmac
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from phaseloop.bridge.messages import STARTS_PULSES, VERSION, Message, parse
 from phaseloop.errors import UserError
@@ -79,7 +78,7 @@ class Commands:
             pending.awaits = self._run(pending, request, now_s)
         except UserError as error:
             reply |= {"ok": False, "error": str(error)}
-        pending.disarms = int(supervisor.link.header["disarms"])
+        pending.disarms = int(supervisor.link.header.disarms)
         if pending.command == "disarm":
             waits = not self._is_stopped(pending, now_s)
         else:
@@ -122,7 +121,7 @@ class Commands:
                 "it. One more pulse or the rest of a train could leave. Switch the stimulator off."
             )
         elif pending.command == "arm":
-            undisturbed = pending.disarms == supervisor.link.header["disarms"]
+            undisturbed = pending.disarms == supervisor.link.header.disarms
             if done and undisturbed and supervisor.armed and now_s <= pending.deadline_s:
                 assert pending.awaits
                 supervisor.arming.confirm(pending.awaits[1])
@@ -204,13 +203,13 @@ class Commands:
         self._check_fresh(pending, now_s)
         if supervisor.scheduler.testing:
             raise UserError("The latency test is running. Wait for its end, or disarm.")
-        if status["output"] in ("starting", "failed") and not supervisor.link.header["relayed"]:
+        if status["output"] in ("starting", "failed") and not supervisor.link.header.relayed:
             raise UserError(f"The output device is not ready. {status['why']}")
         if supervisor.setup.runs_protocol:
             supervisor.scheduler.protocol.epochs_for(supervisor.setup.settings)
         return supervisor.arming.arm(pending.asked_s, pending.deadline_s)
 
-    def _set(self, changes: Any, reply: Message) -> tuple[Event, int] | None:
+    def _set(self, changes: object, reply: Message) -> tuple[Event, int] | None:
         if not isinstance(changes, dict):
             raise UserError('Give "changes" as an object, like {"phase.center_hz": 20}.')
         before = self._supervisor.setup.settings
@@ -218,7 +217,7 @@ class Commands:
         reply["effects"] = {key: DECLARATIONS[key].effect for key in changes}
         return (Event.ADOPTED, version) if self._supervisor.setup.settings != before else None
 
-    def _start_protocol(self, kind: Any, reply: Message) -> tuple[Event, int] | None:
+    def _start_protocol(self, kind: object, reply: Message) -> tuple[Event, int] | None:
         """It never arms by itself: a rig that is armed starts now, any other on arming."""
         supervisor, runner = self._supervisor, self._supervisor.scheduler.protocol
         changes = {} if kind is None else {"protocol.kind": kind}

@@ -93,7 +93,7 @@ class Bridge:
         self._commands.outbox.clear()
         if now_s >= self._status_s:
             self._status_s = now_s + _STATUS_S
-            sample = int(self._supervisor.link.header["samples"])
+            sample = int(self._supervisor.link.header.samples)
             self._publisher.send({"type": "status", "sample": sample, **self._board.status(now_s)})
 
     def wait(self, milliseconds: int) -> None:

@@ -70,14 +70,12 @@ class StatusBoard:
 
     def acquiring(self, now_s: float) -> bool:
         header = self._supervisor.link.header
-        return bool(
-            header["samples"] and now_s - header["arrival_s"] < _STOPPED_S + 2 * header["block_s"]
-        )
+        return bool(header.samples and now_s - header.arrival_s < _STOPPED_S + 2 * header.block_s)
 
     def status(self, now_s: float) -> Status:
         supervisor, header = self._supervisor, self._supervisor.link.header
         calibrator, acquiring = supervisor.calibrator, self.acquiring(now_s)
-        since = header["samples"] - _RECENT_S * supervisor.setup.rate_hz
+        since = header.samples - _RECENT_S * supervisor.setup.rate_hz
         recent = [entry for entry in self._recent if entry["sample"] >= since] if acquiring else []
         pulses = sum(entry["type"] == "pulse" for entry in recent)
         arm_on_start = supervisor.setup.settings.stimulation.arm_on_start
@@ -94,15 +92,15 @@ class StatusBoard:
             reason=reason,
             why=why,
             seconds=round(supervisor.now_s, 2),
-            pulses=int(header["pulses"]),
+            pulses=int(header.pulses),
             pulses_per_s=round(pulses / _RECENT_S, 1),
             dropped=self._counts["dropped"],
             bursts=self._counts["burst"],
             recent_bursts=self._recent_bursts(),
-            block_ms=round(1000 * header["block_s"], 2),
+            block_ms=round(1000 * header.block_s, 2),
             long_packets=bool(supervisor.packets.advice),
-            block_time_us=round(1e6 * header["spent_s"], 1),
-            age_ms=round(1000 * header["age_s"], 2),
+            block_time_us=round(1e6 * header.spent_s, 1),
+            age_ms=round(1000 * header.age_s, 2),
             calibration=self._calibration if calibrator.findings else None,
             threshold=significant(calibrator.thresholds.fit.thresholds[0, 0])
             if calibrator.thresholds
@@ -121,7 +119,7 @@ class StatusBoard:
         )
 
     def _recent_bursts(self) -> Entry | None:
-        rate_hz, now = self._supervisor.setup.rate_hz, int(self._supervisor.link.header["samples"])
+        rate_hz, now = self._supervisor.setup.rate_hz, int(self._supervisor.link.header.samples)
         since = max(now - _BURST_SPAN_S * rate_hz, self._detecting_from)
         lengths = [offset - onset for onset, offset in self._bursts if offset >= since]
         if not lengths or now <= since:
@@ -135,7 +133,7 @@ class StatusBoard:
         supervisor, setup = self._supervisor, self._supervisor.setup
         if setup.trigger not in _LOCKED_TRIGGERS or supervisor.now_s < _SETTLED_S:
             return ""
-        block_s = float(supervisor.link.header["block_s"])
+        block_s = float(supervisor.link.header.block_s)
         return supervisor.packets.advice or pace_advice(setup.settings, block_s)
 
     def _no_data(self, armed: bool) -> str:
@@ -152,7 +150,7 @@ class StatusBoard:
     def _explain(self, recent: list[Entry]) -> tuple[str, str]:
         supervisor = self._supervisor
         setup, calibrator = supervisor.setup, supervisor.calibrator
-        reason = Reason(supervisor.link.header["reason"])
+        reason = Reason(supervisor.link.header.reason)
         name, why = reason.name.lower(), EXPLANATIONS[reason]
         if reason == Reason.CALIBRATING:
             left_s = calibrator.frames_missing / setup.conditioning.rate_hz

@@ -28,8 +28,8 @@ class Streams:
         frames, header = frames[-_MAX_FRAMES:], self._supervisor.link.header
         sample, estimate = int(frames["sample"][-1]), frames["estimate"]
         # The newest frame ends a little before the newest sample.
-        age_s = header["age_s"] + (header["samples"] - 1 - sample) / self._supervisor.setup.rate_hz
-        newest = {"sample": sample, "arrival_s": float(header["arrival_s"]), "age_s": float(age_s)}
+        age_s = header.age_s + (header.samples - 1 - sample) / self._supervisor.setup.rate_hz
+        newest = {"sample": sample, "arrival_s": float(header.arrival_s), "age_s": float(age_s)}
         degrees = round(float(np.angle(estimate[-1], deg=True)), 1) % 360
         about = {"phase_deg": degrees, "amplitude": float(abs(estimate[-1]))}
         self._send({"type": "phase", **newest, **about, "good": not frames["fault"][-1]})
@@ -43,7 +43,7 @@ class Streams:
     def _send_power(self, samples: Array, levels: Array) -> None:
         supervisor, shown = self._supervisor, slice(_MAX_POWER_CHANNELS)
         if thresholds := supervisor.calibrator.thresholds:
-            about = {"type": "power", "arrival_s": float(supervisor.link.header["arrival_s"])}
+            about = {"type": "power", "arrival_s": float(supervisor.link.header.arrival_s)}
             about["thresholds"] = thresholds.fit.thresholds[shown].tolist()
             for sample, level in zip(samples, levels, strict=True):
                 self._send({**about, "sample": int(sample), "levels": level[shown].tolist()})

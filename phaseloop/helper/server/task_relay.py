@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -49,20 +48,20 @@ class TaskRelay:
             raise UserError(f"A mark may take {_MAX_MARK_BYTES} bytes.")
         if shown_s is not None:
             header = self._supervisor.link.header
-            newest_s = (header["samples"] - 1) / self._supervisor.setup.rate_hz
-            entry["shown_s"] = finite(newest_s + header["age_s"] + shown_s - header["arrival_s"], 6)
+            newest_s = (header.samples - 1) / self._supervisor.setup.rate_hz
+            entry["shown_s"] = finite(newest_s + header.age_s + shown_s - header.arrival_s, 6)
         serial = self._supervisor.link.send(Command.MARK, sum(map(line_bit, set(lines))))
         self._marks[serial] = entry
         return serial
 
-    def operate(self, action: Any) -> None:
+    def operate(self, action: object) -> None:
         if action not in _ACTIONS:
             raise UserError(f'The "action" must be one of: {", ".join(_ACTIONS)}.')
         if not self.status:
             raise UserError("The participant's display is not open. Run `phaseloop neurofeedback`.")
         self._supervisor.report({"type": "task", "action": action})
 
-    def hear(self, status: Any, now_s: float) -> None:
+    def hear(self, status: object, now_s: float) -> None:
         try:
             self.status, self._heard_s = _STATUS.validate_python(status), now_s
         except ValidationError:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import time
-from typing import Any
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QKeyEvent
@@ -67,7 +66,7 @@ class Display(QStackedWidget):
         )
         return rate_hz
 
-    def _send(self, command: str, **arguments: Any) -> None:
+    def _send(self, command: str, **arguments: object) -> None:
         with contextlib.suppress(UserError):  # the rig is gone, which pauses the task anyway
             self._client.send(command, **arguments)
 

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from oscilltrack.kernels.compiled import Record
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Bar, Event
 from phaseloop.node.kernels.exchange import emit, fence
-from phaseloop.node.kernels.records import Memory
+from phaseloop.node.kernels.records import CommandSlot, ControlLines, Memory, NodeState
 
 _FIRST_REPORT_S = 0.25  # a source tells of a line that is already high as if it had just risen
 
 
 @kernel
-def _bar(node: Record, control: Record) -> int:
+def _bar(node: NodeState, control: ControlLines) -> int:
     """What forbids being armed in this block."""
     incoming = node.run.incoming
     if (incoming.high | incoming.rose | node.were_high) & control.disarm_bit:
@@ -74,7 +73,7 @@ def begin_arming(memory: Memory, starting: bool) -> None:
 
 
 @kernel
-def obey_arm(memory: Memory, command: Record) -> None:
+def obey_arm(memory: Memory, command: CommandSlot) -> None:
     """An arm holds only if nothing has disarmed since it was asked for, and it is not overdue."""
     run, header = memory.node[0].run, memory.header[0]
     current = command.disarms == header.disarms_obeyed and command.asked_s >= header.halted_s

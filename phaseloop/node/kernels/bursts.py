@@ -10,20 +10,20 @@ import math
 
 import numpy as np
 
-from burstdetect.kernels.decision import is_burst, open_tally, vote
+from burstdetect.kernels.decision import Tally, is_burst, open_tally, vote
 from burstdetect.kernels.levels import is_update, measure
-from oscilltrack.kernels.compiled import Array, Record
-from oscilltrack.kernels.conditioning import LANES, Fault, screen
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.conditioning import LANES, Fault, Tile, screen
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event
 from phaseloop.node.kernels.exchange import NO_VALUES, emit_values, fence
-from phaseloop.node.kernels.records import ONSETS, VETO_LANE, Memory
+from phaseloop.node.kernels.records import ONSETS, VETO_LANE, BurstStage, BurstState, Memory
 from phaseloop.node.kernels.subtraction import predict_response
 
 
 @kernel
 def open_frame(
-    state: Record, wanted: Record, followed: Record, tally: Record, calibrated: bool
+    state: BurstState, wanted: BurstStage, followed: Tile, tally: Tally, calibrated: bool
 ) -> None:
     """Begin a frame's tally, with the veto channel's say."""
     if wanted.has_veto:
@@ -38,13 +38,13 @@ def open_frame(
 
 
 @kernel
-def _copy_good(values: Array, tile: Record, target: Array, vetoed: bool) -> None:
+def _copy_good(values: Array, tile: Tile, target: Array, vetoed: bool) -> None:
     for lane in range(tile.wiring.used):
         target[lane] = math.nan if vetoed or tile.fault[lane] else values[lane]
 
 
 @kernel
-def _copy_unbroken(tile: Record, frame: int, target: Array) -> None:
+def _copy_unbroken(tile: Tile, frame: int, target: Array) -> None:
     """As it came. An excursion stays in: it may be the response that is to be learnt."""
     for lane in range(tile.wiring.used):
         fault = tile.fault[lane]
@@ -107,7 +107,7 @@ def end_burst(memory: Memory, sample: int, void: bool) -> None:
         values = (
             float(state.onset),
             np.float64(peak.level),
-            wanted.meter.rate_hz / 2 / peak.half_period,
+            wanted.meter.rate_hz / 2 / np.float64(peak.half_period),
             np.float64(peak.threshold),
             float(memory.tiles[1 + peak.channel // LANES].wiring.channel[peak.channel % LANES]),
             float(peak.band),
@@ -135,5 +135,5 @@ def decide(memory: Memory, count: int, position: int) -> None:
             state.onsets[state.onsets_written % ONSETS] = out.sample
             state.onsets_written += 1
             if wanted.reported:
-                emit_values(memory, Event.BURST_ONSET.value, np.int64(0), out.sample, NO_VALUES)
+                emit_values(memory, Event.BURST_ONSET.value, 0, out.sample, NO_VALUES)
         out.bursting = bursting

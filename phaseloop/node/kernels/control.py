@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import rewire
-from phaseloop.node.kernels import entry_kernel, kernel
+from oscilltrack.kernels.records import Records
+from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.arming import begin_arming, obey_arm
 from phaseloop.node.kernels.codes import Command, Event, Trigger
 from phaseloop.node.kernels.exchange import adopt_parameters, emit, fence
-from phaseloop.node.kernels.records import ECHOES, LINES, Memory
+from phaseloop.node.kernels.records import ECHOES, LINES, Memory, NodeState
 
 
-@entry_kernel
-def note_ttl(nodes: Array, sample_number: int, line: int, state: bool) -> None:
+@kernel
+def note_ttl(nodes: Records[NodeState], sample_number: int, line: int, state: bool) -> None:
     """Remember an incoming edge for the block that follows."""
     if not 0 <= line < LINES:
         return

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+from llvmlite.ir import IRBuilder
 from numba import types
 from numba.extending import intrinsic
 
-from oscilltrack.kernels.compiled import Array
-from phaseloop.node.kernels import entry_kernel, kernel
+from oscilltrack.kernels.compiled import Array, Intrinsic
+from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event
 from phaseloop.node.kernels.records import EVENT_VALUES, Memory
 
@@ -16,22 +15,23 @@ NO_VALUES = (0.0,) * EVENT_VALUES
 
 
 @intrinsic
-def _barrier(_context: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+def _barrier(_context: object) -> Intrinsic:
+    def generate(_context: object, builder: IRBuilder, *_: object) -> None:
         builder.fence("seq_cst")
-        return context.get_dummy_value()
 
     return types.none(), generate
 
 
-@entry_kernel
+@kernel
 def fence() -> None:
     """Keep the compiler and the processor from moving reads and writes across this point."""
     _barrier()
 
 
 @kernel
-def emit_values(memory: Memory, kind: int, code: int, sample: int, values: Any) -> None:
+def emit_values(
+    memory: Memory, kind: int, code: int, sample: int, values: tuple[float, ...]
+) -> None:
     header = memory.header[0]
     event = memory.events[header.events_written % memory.events.size]
     event.kind, event.code, event.sample = kind, code, sample

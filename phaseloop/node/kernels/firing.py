@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from oscilltrack.kernels.compiled import Record
 from oscilltrack.kernels.forecast import MAX_LOOK_AHEAD_S, look_up
 from oscilltrack.kernels.guard import admit
 from oscilltrack.kernels.uncertainty import expected_error_deg
@@ -10,12 +9,12 @@ from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event, Gate, Reason, Trigger
 from phaseloop.node.kernels.exchange import emit_values
 from phaseloop.node.kernels.landings import expect
-from phaseloop.node.kernels.records import Memory
+from phaseloop.node.kernels.records import Memory, NodeState, Parameters, Request, Run, Stimulation
 from phaseloop.node.kernels.triggers import correct_lean, foresee, random_share
 
 
 @kernel
-def earliest_landing_s(node: Record, wanted: Record) -> float:
+def earliest_landing_s(node: NodeState, wanted: Stimulation) -> float:
     """Where a pulse lands if it leaves now."""
     return (
         (node.run.decimator.samples - 1) / node.rate_hz + node.run.timing.age_s + wanted.latency_s
@@ -23,14 +22,14 @@ def earliest_landing_s(node: Record, wanted: Record) -> float:
 
 
 @kernel
-def is_weak(wanted: Record, amplitude: float, ahead_s: float) -> bool:
+def is_weak(wanted: Stimulation, amplitude: float, ahead_s: float) -> bool:
     """Whether the amplitude gate is shut."""
     threshold = look_up(wanted.gate_amplitude, ahead_s)
     return wanted.gate == Gate.AMPLITUDE.value and not amplitude > threshold
 
 
 @kernel
-def _gate(run: Record, wanted: Record, request: Record, ahead_s: float) -> int:
+def _gate(run: Run, wanted: Stimulation, request: Request, ahead_s: float) -> int:
     if not wanted.on_from_s <= request.landing_s < wanted.on_until_s:
         return Reason.OFF_EPOCH.value
     if wanted.gate == Gate.TTL.value and not run.incoming.high >> wanted.gate_line & 1:
@@ -53,7 +52,7 @@ def _gate(run: Record, wanted: Record, request: Record, ahead_s: float) -> int:
 
 
 @kernel
-def judge(node: Record, parameters: Record, request: Record, line_busy: bool) -> None:
+def judge(node: NodeState, parameters: Parameters, request: Request, line_busy: bool) -> None:
     """Fill in a request whose times are set. If its `reason` is 0, the guard has counted it."""
     run, wanted = node.run, parameters.stimulation
     request.phase_deg, request.amplitude, ahead_s = foresee(node, parameters, request.landing_s)
@@ -69,7 +68,7 @@ def judge(node: Record, parameters: Record, request: Record, line_busy: bool) ->
 
 
 @kernel
-def event_values(request: Record, block_start: int, number: int) -> tuple[float, ...]:
+def event_values(request: Request, block_start: int, number: int) -> tuple[float, ...]:
     return (
         request.landing_s,
         request.phase_deg,
@@ -82,7 +81,7 @@ def event_values(request: Record, block_start: int, number: int) -> tuple[float,
 
 
 @kernel
-def carry_out(memory: Memory, request: Record, line: int, newest: int) -> None:
+def carry_out(memory: Memory, request: Request, line: int, newest: int) -> None:
     """Report a judged request, and look out for its landing if it is a pulse."""
     node, wanted = memory.node[0], memory.parameters[0].stimulation
     kind, code = Event.REFUSAL.value, request.reason

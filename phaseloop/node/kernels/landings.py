@@ -10,14 +10,12 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from oscilltrack.kernels.compiled import Array, Record
-from oscilltrack.kernels.conditioning import hold
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.conditioning import Wiring, hold
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Delivery, Event, Witness
 from phaseloop.node.kernels.exchange import emit_values, fence
-from phaseloop.node.kernels.records import LANDINGS, Memory
+from phaseloop.node.kernels.records import LANDINGS, Landing, Landings, Memory
 
 _STEEP = 15.0  # times the usual step from one sample to the next
 _SMEARED_SAMPLES = 2
@@ -26,14 +24,14 @@ _SHARE_GAIN, _RELIABLE_SHARE = 0.15, 0.7
 
 
 @kernel
-def input_at(wiring: Record, data: Array, column: int) -> float:
+def input_at(wiring: Wiring, data: Array, column: int) -> float:
     """The followed channel, untouched."""
     reference = wiring.reference[0]
     return data[wiring.channel[0], column] - (data[reference, column] if reference >= 0 else 0.0)
 
 
 @kernel
-def _add(state: Record, sample: int, number: int) -> Record:
+def _add(state: Landings, sample: int, number: int) -> Landing:
     landing = state.ring[state.written % LANDINGS]
     state.written += 1
     state.closed = max(state.closed, state.written - LANDINGS)
@@ -63,7 +61,7 @@ def hear(memory: Memory, sample: int) -> None:
         own = state.ring[index % LANDINGS]
         if own.witness != Witness.LOOPBACK.value and abs(own.sample - sample) <= distance:
             nearest, distance = index, abs(own.sample - sample)
-    landing = state.ring[nearest % LANDINGS] if nearest >= 0 else _add(state, sample, np.int64(0))
+    landing = state.ring[nearest % LANDINGS] if nearest >= 0 else _add(state, sample, 0)
     landing.witness, landing.counts = Witness.LOOPBACK.value, True
     if not landing.spiked:
         landing.sample = sample
@@ -87,7 +85,7 @@ def _heed_pulser(memory: Memory) -> None:
 
 
 @kernel
-def _step_at(state: Record, wiring: Record, data: Array, column: int) -> float:
+def _step_at(state: Landings, wiring: Wiring, data: Array, column: int) -> float:
     before = input_at(wiring, data, column - 1) if column else state.last_input
     return abs(input_at(wiring, data, column) - before)
 
@@ -122,7 +120,7 @@ def _find_spikes(memory: Memory, data: Array) -> None:
 
 
 @kernel
-def _follow_steps(state: Record, wiring: Record, data: Array) -> None:
+def _follow_steps(state: Landings, wiring: Wiring, data: Array) -> None:
     for column in range(min(data.shape[1], _STEPS_A_BLOCK)):
         step = _step_at(state, wiring, data, column)
         if math.isfinite(step):

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from oscilltrack.kernels.clock import note_loss
-from oscilltrack.kernels.compiled import Array, Record
+from oscilltrack.kernels.compiled import Array
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event
 from phaseloop.node.kernels.exchange import emit_values
 from phaseloop.node.kernels.landings import hear
-from phaseloop.node.kernels.records import ECHOES, Memory
+from phaseloop.node.kernels.records import ECHOES, Memory, Run
 
 _MOST_DOUBT_S = 0.00025
 
 
 @kernel
-def _narrow_offset(run: Record, size: int) -> None:
+def _narrow_offset(run: Run, size: int) -> None:
     """Edges carry the GUI's sample numbers, and blocks do not. Each edge lies in its block, which
     bounds the offset between the GUI's count and ours. It grows when samples are lost."""
     incoming, start = run.incoming, run.block_start
@@ -28,7 +26,7 @@ def _narrow_offset(run: Record, size: int) -> None:
 
 
 @kernel
-def _look_for_loss(run: Record, rate_hz: float) -> None:
+def _look_for_loss(run: Run, rate_hz: float) -> None:
     incoming, clock = run.incoming, run.timing.clock
     low, high = incoming.offset_low, incoming.offset_high
     if not clock.absence.blocks:
@@ -41,7 +39,7 @@ def _look_for_loss(run: Record, rate_hz: float) -> None:
 
 @kernel
 def _report(memory: Memory, kind: int, sample: int, doubt: float) -> None:
-    emit_values(memory, kind, np.int64(0), sample, (doubt, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+    emit_values(memory, kind, 0, sample, (doubt, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
     exact = doubt <= _MOST_DOUBT_S * memory.node[0].rate_hz
     if kind == Event.ECHO.value and exact and not memory.parameters[0].stimulation.testing:
         hear(memory, sample)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from burstdetect.kernels.bank import CELLS, FILTER
-from burstdetect.kernels.decision import PEAK, RULES
-from burstdetect.kernels.levels import METER
-from oscilltrack.kernels.clock import CLOCK
-from oscilltrack.kernels.compiled import Array, record
-from oscilltrack.kernels.conditioning import CHUNK_FRAMES, DECIMATOR, SCREEN
-from oscilltrack.kernels.forecast import FORECAST, HISTORY, LOOK_AHEADS
-from oscilltrack.kernels.guard import GUARD, LIMITS, TRAIN
-from oscilltrack.kernels.oscillator import OSCILLATOR, TUNING
+from burstdetect.kernels.bank import BandFilter, Cells
+from burstdetect.kernels.decision import Criteria, DecisionRules, Marks, Peak, Tally
+from burstdetect.kernels.levels import MeterDesign
+from oscilltrack.kernels.clock import Clock
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.conditioning import CHUNK_FRAMES, Decimator, ScreenRules, Tile, Wiring
+from oscilltrack.kernels.forecast import LOOK_AHEADS, ForecastKernels, History
+from oscilltrack.kernels.guard import DeviceTrain, Guard, Limits
+from oscilltrack.kernels.oscillator import Oscillator, Tuning
+from oscilltrack.kernels.records import Float32, Int32, Record, Records
 from oscilltrack.kernels.response import MAX_SPLINES
-from oscilltrack.kernels.trigger import PHASE_TRIGGER
+from oscilltrack.kernels.trigger import PhaseTrigger
 
 LINES = 32
 EVENT_VALUES = 7
@@ -28,349 +29,419 @@ AUX_CHANNELS = 11
 ONSETS = 64
 LANDINGS = 256  # more than the fastest train puts into the longest response
 PAST_ESTIMATES = 2048
-_TABLE = ("f8", LOOK_AHEADS)
+_Table = Annotated[Array, "f8", LOOK_AHEADS]
 
 # ---- Parameters: written by the helper, copied whole by the kernel between two blocks.
 
-TRACKING = record(
-    estimator="i8",
-    center_hz="f8",
-    frame_s="f8",
-    phase_row="i8",
-    amplitude_row="i8",
-    tuning=TUNING,
-    bias_rad=_TABLE,
-    certainty=_TABLE,
-    filter=FILTER,
-    forecast=FORECAST,  # or in its first kernel, the FIR of zero_crossing
-)
-BURST_STAGE = record(
-    channels="i8",
-    reported="?",
-    line_bit="i8",
-    has_veto="?",
-    veto_gain="f8",
-    veto_limit="f8",
-    veto_frames="i8",
-    screen=SCREEN,
-    rules=RULES,
-    meter=METER,
-)
-STIMULATION = record(
-    trigger="i8",
-    trigger_line="i8",
-    phase_row="i8",
-    target_deg="f8",
-    tolerance_deg="f8",
-    delay_s="f8",
-    train_period_s="f8",
-    gate="i8",
-    gate_line="i8",
-    gate_amplitude=_TABLE,
-    gate_bias_deg=_TABLE,  # of the estimates that pass the gate
-    max_error_deg="f8",
-    line="i8",
-    ttl_s="f8",
-    latency_s="f8",
-    half_pulse_s="f8",
-    catch_share="f8",
-    catch_s="f8",
-    catch_seed="i8",
-    limits=LIMITS,
-    timed="?",
-    needs_pulser="?",
-    marker_line="i8",
-    max_late_s="f8",
+
+class Tracking(Record):
+    estimator: int
+    center_hz: float
+    frame_s: float
+    phase_row: int
+    amplitude_row: int
+    tuning: Tuning
+    bias_rad: _Table
+    certainty: _Table
+    filter: BandFilter
+    forecast: ForecastKernels  # or in its first kernel, the FIR of zero_crossing
+
+
+class BurstStage(Record):
+    channels: int
+    reported: bool
+    line_bit: int
+    has_veto: bool
+    veto_gain: float
+    veto_limit: float
+    veto_frames: int
+    screen: ScreenRules
+    rules: DecisionRules
+    meter: MeterDesign
+
+
+class Stimulation(Record):
+    trigger: int
+    trigger_line: int
+    phase_row: int
+    target_deg: float
+    tolerance_deg: float
+    delay_s: float
+    train_period_s: float
+    gate: int
+    gate_line: int
+    gate_amplitude: _Table
+    gate_bias_deg: _Table  # of the estimates that pass the gate
+    max_error_deg: float
+    line: int
+    ttl_s: float
+    latency_s: float
+    half_pulse_s: float
+    catch_share: float
+    catch_s: float
+    catch_seed: int
+    limits: Limits
+    timed: bool
+    needs_pulser: bool
+    marker_line: int
+    max_late_s: float
     # the protocol's present or coming on-epoch
-    on_from_s="f8",
-    on_until_s="f8",
-    epoch_bit="i8",
-    withheld="?",  # triggers go to a line of their own, never to the stimulator
-    withheld_line="i8",
-    testing="?",
-    random_seed="i8",
-    scheduled="i8",
-    schedule_s=("f8", SCHEDULE),
-)
-CONTROL = record(
-    arm_bit="i8",
-    disarm_bit="i8",
-    recalibrate_bit="i8",
-    preset_bits="i8",
-    button_bit="i8",
-    task_bits="i8",
-    planned_for="i8",  # the acquisition in which the running test or protocol began
-)
-LOOPBACK = record(line_bit="i8", row="i8", threshold="f8")
-# In input samples.
-ARTEFACT = record(
-    hold="i8",  # 0 turns every hold off
-    placed_hold="i8",  # after a spike or an echo
-    jitter="i8",
-    early="i8",  # a pulse is looked for this long before it is expected
-    late="i8",
-    least_spike="f8",
-    subtract="?",
-)
-PARAMETERS = record(
-    arm_on_start="?",
-    wiring_serial="i8",  # changes when the baseline no longer describes the input
-    calibrated_epoch="i8",
-    objection="i8",  # a Reason of the helper's own
-    host_clock="?",
-    max_age_s="f8",
-    recovery_s="f8",
-    screen=SCREEN,
-    control=CONTROL,
-    loopback=LOOPBACK,
-    artefact=ARTEFACT,
-    tracking=TRACKING,
-    stimulation=STIMULATION,
-    design_serial="i8",  # changes with the filters, whose state is then no use
-    bursts=BURST_STAGE,
-)
+    on_from_s: float
+    on_until_s: float
+    epoch_bit: int
+    withheld: bool  # triggers go to a line of their own, never to the stimulator
+    withheld_line: int
+    testing: bool
+    random_seed: int
+    scheduled: int
+    schedule_s: Annotated[Array, "f8", SCHEDULE]
+
+
+class ControlLines(Record):
+    arm_bit: int
+    disarm_bit: int
+    recalibrate_bit: int
+    preset_bits: int
+    button_bit: int
+    task_bits: int
+    planned_for: int  # the acquisition in which the running test or protocol began
+
+
+class Loopback(Record):
+    line_bit: int
+    row: int
+    threshold: float
+
+
+class Artefact(Record):
+    """In input samples."""
+
+    hold: int  # 0 turns every hold off
+    placed_hold: int  # after a spike or an echo
+    jitter: int
+    early: int  # a pulse is looked for this long before it is expected
+    late: int
+    least_spike: float
+    subtract: bool
+
+
+class Parameters(Record):
+    arm_on_start: bool
+    wiring_serial: int  # changes when the baseline no longer describes the input
+    calibrated_epoch: int
+    objection: int  # a Reason of the helper's own
+    host_clock: bool
+    max_age_s: float
+    recovery_s: float
+    screen: ScreenRules
+    control: ControlLines
+    loopback: Loopback
+    artefact: Artefact
+    tracking: Tracking
+    stimulation: Stimulation
+    design_serial: int  # changes with the filters, whose state is then no use
+    bursts: BurstStage
+
 
 # ---- Shared memory. Each field has one writer.
 
-HEADER = record(
+
+class Header(Record):
     # the plugin's main thread
-    closed="i8",
-    relayed="i8",  # a stim_output node follows, so pulses go to its trigger line
+    closed: int
+    relayed: int  # a stim_output node follows, so pulses go to its trigger line
     # the helper
-    heartbeat_s="f8",
-    parameter_version="i8",  # odd while it writes
-    commands_written="i8",
-    events_read="i8",
-    responses_written="i8",
-    disarms="i8",  # the latch: it is set while this differs from `disarms_obeyed`
-    arms_confirmed="i8",  # one more than the serial of the latest that its sender was told of
-    pulser_wanted="i8",  # the serial of the pulser that may run
+    heartbeat_s: float
+    parameter_version: int  # odd while it writes
+    commands_written: int
+    events_read: int
+    responses_written: int
+    disarms: int  # the latch: it is set while this differs from `disarms_obeyed`
+    arms_confirmed: int  # one more than the serial of the latest that its sender was told of
+    pulser_wanted: int  # the serial of the pulser that may run
     # the pulser
-    pulser_s="f8",
-    deliveries_written="i8",
-    claimed_acquisition="i8",
-    claimed_number="i8",  # the pulse that is leaving, or left last
-    disarms_heeded="i8",  # the device has been stopped for these
-    train=TRAIN,
-    playing_until_s="f8",  # a train outlives a pulser that is killed or loses its device
-    pulser_message=("u1", 512),  # why it ended
+    pulser_s: float
+    dozing_until_s: float
+    deliveries_written: int
+    claimed_acquisition: int
+    claimed_number: int  # the pulse that is leaving, or left last
+    disarms_heeded: int  # the device has been stopped for these
+    train: DeviceTrain
+    playing_until_s: float  # a train outlives a pulser that is killed or loses its device
+    pulser_message: Annotated[Array, "u1", 512]  # why it ended
     # the kernel
-    events_written="i8",
-    frames_written="i8",
-    levels_written="i8",
-    epoch="i8",  # counts baselines: each start of acquisition and each recalibration
-    samples="i8",
-    arrival_s="f8",
-    block_s="f8",
-    age_s="f8",
-    spent_s="f8",
-    packet_share="f8",
-    in_block="i8",
-    armed="i8",
-    permit="i8",  # counts the armings; 0 while disarmed
-    disarms_obeyed="i8",
-    bar="i8",
-    halted_s="f8",  # an arm that was asked for before this is void
-    pulses="i8",
-    reason="i8",
-)
-EVENT = record(kind="i4", code="i4", sample="i8", values=("f8", EVENT_VALUES))
-FRAME = record(
-    sample="i8",
-    epoch="i4",
-    fault="i2",
-    bursting="i1",
-    stimulable="?",  # calibrated and armed, so `signals` holds the burst channels as they came
-    probe="f4",  # the input at `sample`, untouched
-    raw="f4",
-    response="f4",  # the part of `raw` that is put down to pulses
-    clean="f4",
-    estimate="c8",
-    level="f4",  # of the first burst channel and band
-    veto="f4",
-    aux=("f4", AUX_CHANNELS),  # the task's channels, with their offsets
-)
-COMMAND = record(kind="i8", serial="i8", lines="i8", disarms="i8", asked_s="f8", confirm_by_s="f8")
-# Pulses are numbered from 1 in each acquisition. Those up to `standing` will not change.
-PLAN = record(
-    version="i8",  # odd while the kernel writes
-    acquisition="i8",
-    standing="i8",
-    last="i8",
-    min_interval_s="f8",
-    high_s="f8",
-    max_late_s="f8",
-    deadlines_s=("f8", DEADLINES),
-    permits=("i8", DEADLINES),
-    values=("f8", (DEADLINES, EVENT_VALUES)),  # as in a PULSE event, which may never come
-)
-DELIVERY = record(
-    number="i8", outcome="i8", late_s="f8", acquisition="i8", values=("f8", EVENT_VALUES)
-)
-# There are two, written in turn, so the kernel never reads the one that is being written.
-RESPONSE = record(acquisition="i8", wiring_serial="i8", splines="i8", spacing="f8")
+    events_written: int
+    frames_written: int
+    levels_written: int
+    epoch: int  # counts baselines: each start of acquisition and each recalibration
+    samples: int
+    arrival_s: float
+    block_s: float
+    age_s: float
+    spent_s: float
+    packet_share: float
+    in_block: int
+    armed: int
+    permit: int  # counts the armings; 0 while disarmed
+    disarms_obeyed: int
+    bar: int
+    halted_s: float  # an arm that was asked for before this is void
+    pulses: int
+    reason: int
+
+
+class EventSlot(Record):
+    kind: Int32
+    code: Int32
+    sample: int
+    values: Annotated[Array, "f8", EVENT_VALUES]
+
+
+class Frame(Record):
+    sample: int
+    epoch: Int32
+    fault: Annotated[int, "i2"]
+    bursting: Annotated[int, "i1"]
+    stimulable: bool  # calibrated and armed, so `signals` holds the burst channels as they came
+    probe: Float32  # the input at `sample`, untouched
+    raw: Float32
+    response: Float32  # the part of `raw` that is put down to pulses
+    clean: Float32
+    estimate: Annotated[complex, "c8"]
+    level: Float32  # of the first burst channel and band
+    veto: Float32
+    aux: Annotated[Array, "f4", AUX_CHANNELS]  # the task's channels, with their offsets
+
+
+class CommandSlot(Record):
+    kind: int
+    serial: int
+    lines: int
+    disarms: int
+    asked_s: float
+    confirm_by_s: float
+
+
+class PulsePlan(Record):
+    """Pulses are numbered from 1 in each acquisition. Those up to `standing` will not change."""
+
+    version: int  # odd while the kernel writes
+    acquisition: int
+    standing: int
+    last: int
+    min_interval_s: float
+    high_s: float
+    max_late_s: float
+    deadlines_s: Annotated[Array, "f8", DEADLINES]
+    permits: Annotated[Array, "i8", DEADLINES]
+    values: Annotated[
+        Array, "f8", (DEADLINES, EVENT_VALUES)
+    ]  # as in a PULSE event, which may never come
+
+
+class DeliverySlot(Record):
+    number: int
+    outcome: int
+    late_s: float
+    acquisition: int
+    values: Annotated[Array, "f8", EVENT_VALUES]
+
+
+class ResponseSlot(Record):
+    """There are two, written in turn, so the kernel never reads the one that is being written."""
+
+    acquisition: int
+    wiring_serial: int
+    splines: int
+    spacing: float
+
 
 # ---- Private to the node.
 
-TIMING = record(
-    clock=CLOCK,
-    blocks="i8",
-    now_s="f8",  # the guard's time: the wall's, or that of the newest sample
-    arrival_s="f8",
-    block_s="f8",  # the usual time from one block to the next
-    age_s="f8",
-    stale_until_s="f8",
-    packet_share="f8",  # of the blocks, those that are one packet of the acquisition board
-)
-ARMING = record(latched_s="f8", unconfirmed="i8", confirm_by_s="f8")
-INCOMING = record(
-    high="i8",  # one bit for each line
-    rose="i8",
-    fell="i8",
-    first_number="i8",  # the GUI's sample numbers of this block's edges
-    last_number="i8",
-    offset_known="?",
-    offset_low="i8",
-    offset_high="i8",
-    timely_known="?",  # the offset when a block last came on time
-    timely_low="i8",
-    timely_high="i8",
-    echo_high="?",
-    echoes="i8",
-    echo_numbers=("i8", ECHOES),
-    echo_lines=("i8", ECHOES),
-)
-# How far the triggers have got.
-CURSOR = record(phase=PHASE_TRIGGER, onsets="i8", last_s="f8")
-REQUEST = record(
-    landing_s="f8",
-    leaving_s="f8",  # on the guard's clock
-    target_deg="f8",
-    phase_deg="f8",
-    amplitude="f8",
-    error_deg="f8",
-    reason="i8",
-    counted="i8",  # pulses, by the guard
-    withheld="?",
-    cursor=CURSOR,  # just after it
-)
-TRACKER = record(
-    frame_sample="i8",
-    present="c16",
-    written="i8",  # samples so far that carry phase and amplitude
-    frequency_hz="f8",
-    frames="i8",
-    past=("c8", PAST_ESTIMATES),
-    oscillator=OSCILLATOR,
-    cells=CELLS,
-    history=HISTORY,
-)
-BURST_STATE = record(
-    frames="i8",
-    active="?",
-    brief="?",  # one began and ended within this block
-    onset="i8",
-    onsets=("i8", ONSETS),
-    onsets_written="i8",
-    onsets_void="i8",  # those before this ask for no pulse
-    veto_power="f8",
-    veto_level="f8",
-    veto_left="i8",  # frames
-    peak=PEAK,
-)
-STIMULATOR = record(
-    guard=GUARD,
-    cursor=CURSOR,
-    pulses="i8",
-    planned="i8",
-    markers="i8",
-    marker_line="i8",
-    high_line="i8",  # as a bit; 0 when low
-    raised_s="f8",
-    channel_phase_deg="f8",
-    lean_deg="f8",  # how late the rule of firing is, on average
-    warned="?",
-)
-LANDING = record(
-    number="i8",  # 0 for a pulse that only the loopback knows of
-    expected="i8",
-    sample="i8",
-    witness="i8",
-    counts="?",  # it is taken to have landed
-    spiked="?",
-    dropped="?",
-)
-LANDING_STATE = record(
-    written="i8",
-    closed="i8",  # those before this will not move
-    deliveries_read="i8",
-    witnessed_share="f8",
-    usual_step="f8",
-    last_input="f8",
-    spike_end="i8",
-    ring=(LANDING, LANDINGS),
-)
-SUBTRACTION = record(
-    slot="i8", splines="i8", spacing="f8", heights=("f8", (CHUNK_FRAMES, MAX_SPLINES))
-)
-# Zeroed at each start of acquisition.
-RUN = record(
-    block_start="i8",
-    first_epoch="i8",
-    marks="i8",  # the task's lines
-    new_marks="i8",  # and those raised since the last block
-    reason="i8",
-    decimator=DECIMATOR,
-    timing=TIMING,
-    arming=ARMING,
-    incoming=INCOMING,
-    tracker=TRACKER,
-    bursts=BURST_STATE,
-    stimulator=STIMULATOR,
-    landings=LANDING_STATE,
-    subtraction=SUBTRACTION,
-)
-NODE = record(
-    channels="i8",
-    rate_hz="f8",
-    parameter_version="i8",
-    commands_read="i8",
-    lines_high="i8",
-    were_high="i8",  # incoming lines that an earlier acquisition left high, and have had no edge
-    overruled="?",  # a disarm came while the arm line was high, and it has not fallen since
-    armings="i8",
-    timed_bits="i8",  # the incoming lines whose edges are reported with their samples
-    run=RUN,
-)
+
+class Timing(Record):
+    clock: Clock
+    blocks: int
+    now_s: float  # the guard's time: the wall's, or that of the newest sample
+    arrival_s: float
+    block_s: float  # the usual time from one block to the next
+    age_s: float
+    stale_until_s: float
+    packet_share: float  # of the blocks, those that are one packet of the acquisition board
+
+
+class Arming(Record):
+    latched_s: float
+    unconfirmed: int
+    confirm_by_s: float
+
+
+class Incoming(Record):
+    high: int  # one bit for each line
+    rose: int
+    fell: int
+    first_number: int  # the GUI's sample numbers of this block's edges
+    last_number: int
+    offset_known: bool
+    offset_low: int
+    offset_high: int
+    timely_known: bool  # the offset when a block last came on time
+    timely_low: int
+    timely_high: int
+    echo_high: bool
+    echoes: int
+    echo_numbers: Annotated[Array, "i8", ECHOES]
+    echo_lines: Annotated[Array, "i8", ECHOES]
+
+
+class Cursor(Record):
+    """How far the triggers have got."""
+
+    phase: PhaseTrigger
+    onsets: int
+    last_s: float
+
+
+class Request(Record):
+    landing_s: float
+    leaving_s: float  # on the guard's clock
+    target_deg: float
+    phase_deg: float
+    amplitude: float
+    error_deg: float
+    reason: int
+    counted: int  # pulses, by the guard
+    withheld: bool
+    cursor: Cursor  # just after it
+
+
+class Tracker(Record):
+    frame_sample: int
+    present: complex
+    written: int  # samples so far that carry phase and amplitude
+    frequency_hz: float
+    frames: int
+    past: Annotated[Array, "c8", PAST_ESTIMATES]
+    oscillator: Oscillator
+    cells: Cells
+    history: History
+
+
+class BurstState(Record):
+    frames: int
+    active: bool
+    brief: bool  # one began and ended within this block
+    onset: int
+    onsets: Annotated[Array, "i8", ONSETS]
+    onsets_written: int
+    onsets_void: int  # those before this ask for no pulse
+    veto_power: float
+    veto_level: float
+    veto_left: int  # frames
+    peak: Peak
+
+
+class Stimulator(Record):
+    guard: Guard
+    cursor: Cursor
+    pulses: int
+    planned: int
+    markers: int
+    marker_line: int
+    high_line: int  # as a bit; 0 when low
+    raised_s: float
+    channel_phase_deg: float
+    lean_deg: float  # how late the rule of firing is, on average
+    warned: bool
+
+
+class Landing(Record):
+    number: int  # 0 for a pulse that only the loopback knows of
+    expected: int
+    sample: int
+    witness: int
+    counts: bool  # it is taken to have landed
+    spiked: bool
+    dropped: bool
+
+
+class Landings(Record):
+    written: int
+    closed: int  # those before this will not move
+    deliveries_read: int
+    witnessed_share: float
+    usual_step: float
+    last_input: float
+    spike_end: int
+    ring: Annotated[Records[Landing], LANDINGS]
+
+
+class Subtraction(Record):
+    slot: int
+    splines: int
+    spacing: float
+    heights: Annotated[Array, "f8", (CHUNK_FRAMES, MAX_SPLINES)]
+
+
+class Run(Record):
+    """Zeroed at each start of acquisition."""
+
+    block_start: int
+    first_epoch: int
+    marks: int  # the task's lines
+    new_marks: int  # and those raised since the last block
+    reason: int
+    decimator: Decimator
+    timing: Timing
+    arming: Arming
+    incoming: Incoming
+    tracker: Tracker
+    bursts: BurstState
+    stimulator: Stimulator
+    landings: Landings
+    subtraction: Subtraction
+
+
+class NodeState(Record):
+    channels: int
+    rate_hz: float
+    parameter_version: int
+    commands_read: int
+    lines_high: int
+    were_high: int  # incoming lines that an earlier acquisition left high, and have had no edge
+    overruled: bool  # a disarm came while the arm line was high, and it has not fallen since
+    armings: int
+    timed_bits: int  # the incoming lines whose edges are reported with their samples
+    run: Run
 
 
 class Memory(NamedTuple):
     """The kernel's one argument beside the block. Single records are arrays of length 1."""
 
-    node: Array
-    tiles: Array
-    cells: Array  # (tiles, bands), as are `marks` and `criteria`
+    node: Records[NodeState]
+    tiles: Records[Tile]
+    cells: Records[Records[Cells]]  # (tiles, bands), as are `marks` and `criteria`
     cell_words: Array  # the same bytes
-    marks: Array
-    tallies: Array  # one for each frame of a chunk
-    histories: Array
+    marks: Records[Records[Marks]]
+    tallies: Records[Tally]  # one for each frame of a chunk
+    histories: Records[History]
     edges: Array  # 2 × line + state, for `add_python_event`
-    requests: Array
-    parameters: Array
-    wirings: Array
-    filters: Array
-    criteria: Array
+    requests: Records[Request]
+    parameters: Records[Parameters]
+    wirings: Records[Wiring]
+    filters: Records[BandFilter]
+    criteria: Records[Records[Criteria]]
     adopted_words: Array  # the same bytes as `parameters` and the arrays that follow it
     staged_words: Array
     published_words: Array
-    header: Array
-    events: Array
-    frames: Array
+    header: Records[Header]
+    events: Records[EventSlot]
+    frames: Records[Frame]
     signals: Array  # the burst channels beside `frames`: clean for a baseline, or as they came
     levels: Array
     level_samples: Array
-    commands: Array
-    plan: Array
-    deliveries: Array
-    responses: Array
+    commands: Records[CommandSlot]
+    plan: Records[PulsePlan]
+    deliveries: Records[DeliverySlot]
+    responses: Records[ResponseSlot]
     response_weights: Array  # (responses, tiles, splines, lanes)

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import chunk_stop, decimate, screen
 from oscilltrack.kernels.guard import standing_verdict
-from phaseloop.node.kernels import entry_kernel, kernel, timed
+from phaseloop.node.kernels import kernel, timed
 from phaseloop.node.kernels.block_edge import fire_at_edge
 from phaseloop.node.kernels.bursts import decide, end_burst, measure_tiles, open_frame
 from phaseloop.node.kernels.codes import Event, Reason, Trigger
@@ -29,7 +27,7 @@ def _analyse(memory: Memory, data: Array) -> None:
     node, parameters, header = memory.node[0], memory.parameters[0], memory.header[0]
     run, tracking = node.run, parameters.tracking
     decimator, followed = run.decimator, memory.tiles[0]
-    written, start = header.frames_written, np.int64(0)
+    written, start = header.frames_written, 0
     calibrated = parameters.calibrated_epoch == header.epoch
     stimulable = calibrated and run.stimulator.guard.armed and parameters.artefact.subtract
     take_response(memory)
@@ -40,7 +38,7 @@ def _analyse(memory: Memory, data: Array) -> None:
         for frame in range(count):
             sample += decimator.factor
             weigh_splines(run, frame, sample)
-            predict_response(memory, np.int64(0), frame)
+            predict_response(memory, 0, frame)
             screen(parameters.screen, followed, frame, decimator.frame_held[frame] != 0)
             write_channels(run, tracking, data, sample, node.rate_hz)
             track(run.tracker, tracking, followed, sample)
@@ -80,7 +78,7 @@ def _stimulate(memory: Memory, reason: int, starting: bool) -> None:
             fire_at_edge(memory, line_busy)
 
 
-@entry_kernel
+@kernel
 def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
     """Process a (channels, samples) block and return the number of `memory.edges` to send.
 

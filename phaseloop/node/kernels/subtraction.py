@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Record
 from oscilltrack.kernels.response import add_splines
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.exchange import fence
-from phaseloop.node.kernels.records import LANDINGS, Memory
+from phaseloop.node.kernels.records import LANDINGS, Memory, Run
 
 
 @kernel
@@ -25,7 +24,7 @@ def take_response(memory: Memory) -> None:
 
 
 @kernel
-def weigh_splines(run: Record, frame: int, sample: int) -> None:
+def weigh_splines(run: Run, frame: int, sample: int) -> None:
     """Sum the splines of all pulses that still echo in the frame that ends at `sample`."""
     state, landings = run.subtraction, run.landings
     heights = state.heights[frame][: state.splines]

@@ -7,11 +7,10 @@ planned, and takes back only those that are withdrawn.
 
 from __future__ import annotations
 
-from oscilltrack.kernels.compiled import Record
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.exchange import fence
 from phaseloop.node.kernels.firing import carry_out, earliest_landing_s, event_values, judge
-from phaseloop.node.kernels.records import Memory
+from phaseloop.node.kernels.records import Cursor, Memory, PulsePlan
 from phaseloop.node.kernels.triggers import follows_phase, next_passing, next_request, target_deg
 
 LEAD_S = 0.001
@@ -20,7 +19,7 @@ _SPARE_S = 0.012  # a packet of the acquisition board, by which the next block m
 
 
 @kernel
-def _copy_cursor(source: Record, target: Record) -> None:
+def _copy_cursor(source: Cursor, target: Cursor) -> None:
     target.phase.passings = source.phase.passings
     target.phase.last_passing_s = source.phase.last_passing_s
     target.onsets, target.last_s = source.onsets, source.last_s
@@ -36,13 +35,13 @@ def count_trains(memory: Memory) -> None:
 
 
 @kernel
-def _open_plan(shared: Record) -> None:
+def _open_plan(shared: PulsePlan) -> None:
     shared.version += 1
     fence()
 
 
 @kernel
-def _close_plan(shared: Record) -> None:
+def _close_plan(shared: PulsePlan) -> None:
     fence()
     shared.version += 1
 
@@ -100,10 +99,10 @@ def plan(memory: Memory) -> None:
     node, parameters = memory.node[0], memory.parameters[0]
     run, wanted = node.run, parameters.stimulation
     stimulator, earliest_s = run.stimulator, earliest_landing_s(node, wanted)
-    from_s, until_s = (
-        earliest_s + LEAD_S,
-        earliest_s + LEAD_S + 1.25 * run.timing.block_s + _SPARE_S,
-    )
+    dozing_s = max(memory.header[0].dozing_until_s - run.timing.now_s, 0.0)
+    lead_s = LEAD_S + dozing_s * (wanted.needs_pulser and stimulator.guard.armed)
+    from_s = earliest_s + lead_s
+    until_s = earliest_s + LEAD_S + 1.25 * run.timing.block_s + _SPARE_S
     cursor = stimulator.cursor
     for index in range(memory.requests.size):
         request = memory.requests[index]
@@ -118,7 +117,7 @@ def plan(memory: Memory) -> None:
         if not request.landing_s <= until_s:
             break
         # Written so that a pulse at `from_s` is sure to stand at the next `settle`.
-        request.leaving_s = run.timing.now_s + LEAD_S + (request.landing_s - from_s)
+        request.leaving_s = run.timing.now_s + lead_s + (request.landing_s - from_s)
         judge(node, parameters, request, False)
         stimulator.planned += 1
     _publish(memory)

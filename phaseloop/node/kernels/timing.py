@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from oscilltrack.kernels.clock import observe
-from oscilltrack.kernels.compiled import Record
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Reason
+from phaseloop.node.kernels.records import Parameters, Timing
 
 _STALL_S = 0.25
 _TOO_EARLY_S = 0.005
@@ -16,7 +16,12 @@ BOARD_PACKETS = (256, 300)
 
 @kernel
 def note_arrival(
-    timing: Record, parameters: Record, arrival_s: float, newest_s: float, size: int, rate_hz: float
+    timing: Timing,
+    parameters: Parameters,
+    arrival_s: float,
+    newest_s: float,
+    size: int,
+    rate_hz: float,
 ) -> None:
     """Take in a block of `size` samples, whose last is at `newest_s`."""
     timing.block_s += (size / rate_hz - timing.block_s) / min(timing.blocks + 1, 16)
@@ -37,7 +42,7 @@ def note_arrival(
 
 
 @kernel
-def timing_fault(timing: Record, parameters: Record) -> int:
+def timing_fault(timing: Timing, parameters: Parameters) -> int:
     if timing.clock.behind:
         return Reason.BEHIND.value
     fresh = timing.age_s <= parameters.max_age_s and timing.arrival_s >= timing.stale_until_s

@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import cmath
 
-import numpy as np
-
 from burstdetect.kernels import bank
 from oscilltrack.kernels import oscillator
-from oscilltrack.kernels.compiled import Array, Record
+from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.conditioning import Tile
 from oscilltrack.kernels.forecast import apply_kernel, forecast_at, look_up, remember, turn
 from oscilltrack.kernels.trigger import phase_deg
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Estimator
-from phaseloop.node.kernels.records import PAST_ESTIMATES
+from phaseloop.node.kernels.records import PAST_ESTIMATES, Run, Tracker, Tracking
 
 
 @kernel
-def _cross_zero(tracker: Record, tracking: Record, values: Array) -> complex:
+def _cross_zero(tracker: Tracker, tracking: Tracking, values: Array) -> complex:
     design, cells, forecast = tracking.filter, tracker.cells, tracking.forecast
-    lanes = np.int64(1)  # a literal would have the bank compiled twice
+    lanes = 1
     if design.pairs:
         cells.wave[0] = values[0]
-        bank.filter_lanes(design, cells, lanes, np.int64(0), design.pairs)
+        bank.filter_lanes(design, cells, lanes, 0, design.pairs)
     else:
         cells.wave[0] = apply_kernel(tracker.history, forecast.kernels[0], forecast.taps).real
     bank.extract_features(design, cells, lanes)
@@ -31,7 +30,7 @@ def _cross_zero(tracker: Record, tracking: Record, values: Array) -> complex:
 
 
 @kernel
-def track(tracker: Record, tracking: Record, followed: Record, sample: int) -> None:
+def track(tracker: Tracker, tracking: Tracking, followed: Tile, sample: int) -> None:
     """Take the followed channel's newest frame, which ends at input sample `sample`."""
     remember(tracker.history, followed.clean[0])
     tracker.frame_sample, tracker.frequency_hz = sample, tracking.center_hz
@@ -51,7 +50,7 @@ def track(tracker: Record, tracking: Record, followed: Record, sample: int) -> N
 
 
 @kernel
-def estimate_ahead(tracker: Record, tracking: Record, ahead_s: float) -> complex:
+def estimate_ahead(tracker: Tracker, tracking: Tracking, ahead_s: float) -> complex:
     """The analytic signal `ahead_s` after the newest frame. Before it: what was estimated then."""
     if ahead_s < 0:
         back = min(round(-ahead_s / tracking.frame_s), PAST_ESTIMATES - 1)
@@ -64,7 +63,7 @@ def estimate_ahead(tracker: Record, tracking: Record, ahead_s: float) -> complex
 
 
 @kernel
-def write_channels(run: Record, tracking: Record, data: Array, stop: int, rate_hz: float) -> None:
+def write_channels(run: Run, tracking: Tracking, data: Array, stop: int, rate_hz: float) -> None:
     """Put phase and amplitude on their channels, up to before input sample `stop`."""
     tracker = run.tracker
     first = max(tracker.written, run.block_start)

@@ -6,12 +6,20 @@ import math
 
 import numpy as np
 
-from oscilltrack.kernels.compiled import Array, Record
+from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.forecast import look_up
 from oscilltrack.kernels.trigger import REFRACTORY_PERIODS, phase_deg, wrap_deg
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Trigger
-from phaseloop.node.kernels.records import ONSETS
+from phaseloop.node.kernels.records import (
+    ONSETS,
+    Cursor,
+    NodeState,
+    Parameters,
+    Request,
+    Stimulation,
+    Stimulator,
+)
 from phaseloop.node.kernels.tracking import estimate_ahead
 
 NEVER = math.inf
@@ -22,7 +30,7 @@ _HALF = np.uint64(32)
 
 
 @kernel
-def read_phase_channel(stimulator: Record, phases_deg: Array) -> bool:
+def read_phase_channel(stimulator: Stimulator, phases_deg: Array) -> bool:
     """Note the newest phase from another node; false unless the channel holds a running phase."""
     before = phases_deg[-2] if phases_deg.size > 1 else stimulator.channel_phase_deg
     stimulator.channel_phase_deg = phases_deg[-1]
@@ -33,7 +41,7 @@ def read_phase_channel(stimulator: Record, phases_deg: Array) -> bool:
 
 
 @kernel
-def follows_phase(wanted: Record) -> bool:
+def follows_phase(wanted: Stimulation) -> bool:
     return wanted.trigger == Trigger.PHASE.value or wanted.trigger == Trigger.PHASE_CHANNEL.value
 
 
@@ -47,7 +55,7 @@ def random_share(seed: int, count: int) -> float:
 
 
 @kernel
-def target_deg(wanted: Record, cursor: Record) -> float:
+def target_deg(wanted: Stimulation, cursor: Cursor) -> float:
     """Under the random-phase control, a new one for each passing."""
     if not wanted.random_seed:
         return wanted.target_deg
@@ -55,7 +63,7 @@ def target_deg(wanted: Record, cursor: Record) -> float:
 
 
 @kernel
-def correct_lean(stimulator: Record, wanted: Record, request: Record) -> None:
+def correct_lean(stimulator: Stimulator, wanted: Stimulation, request: Request) -> None:
     """Firing at the first chance, or at once when overdue, errs late. So aim that much earlier."""
     miss_deg, most_deg = wrap_deg(request.phase_deg - request.target_deg), wanted.tolerance_deg / 4
     if follows_phase(wanted) and math.isfinite(miss_deg):
@@ -64,7 +72,9 @@ def correct_lean(stimulator: Record, wanted: Record, request: Record) -> None:
 
 
 @kernel
-def foresee(node: Record, parameters: Record, landing_s: float) -> tuple[float, float, float]:
+def foresee(
+    node: NodeState, parameters: Parameters, landing_s: float
+) -> tuple[float, float, float]:
     """Phase and amplitude for a pulse that lands then, and how far ahead that is."""
     run, wanted, tracking = node.run, parameters.stimulation, parameters.tracking
     middle_s = landing_s + wanted.half_pulse_s
@@ -81,7 +91,7 @@ def foresee(node: Record, parameters: Record, landing_s: float) -> tuple[float, 
 
 @kernel
 def next_passing(
-    node: Record, parameters: Record, cursor: Record, from_s: float, until_s: float
+    node: NodeState, parameters: Parameters, cursor: Cursor, from_s: float, until_s: float
 ) -> float:
     """When the forecast next reaches the target, at least 0.8 periods after it last did."""
     wanted, period_s = parameters.stimulation, 1 / parameters.tracking.center_hz
@@ -103,7 +113,7 @@ def next_passing(
 
 @kernel
 def _next_onset(
-    node: Record, wanted: Record, cursor: Record, from_s: float, until_s: float
+    node: NodeState, wanted: Stimulation, cursor: Cursor, from_s: float, until_s: float
 ) -> float:
     bursts, due_s = node.run.bursts, NEVER
     cursor.onsets = max(cursor.onsets, bursts.onsets_void, bursts.onsets_written - ONSETS)
@@ -119,7 +129,7 @@ def _next_onset(
 
 @kernel
 def _next_of_train(
-    node: Record, wanted: Record, cursor: Record, from_s: float, until_s: float
+    node: NodeState, wanted: Stimulation, cursor: Cursor, from_s: float, until_s: float
 ) -> float:
     bursts = node.run.bursts
     if not (bursts.active or bursts.brief):
@@ -136,7 +146,7 @@ def _next_of_train(
 
 @kernel
 def _next_scheduled(
-    wanted: Record, cursor: Record, from_s: float, until_s: float, slack_s: float
+    wanted: Stimulation, cursor: Cursor, from_s: float, until_s: float, slack_s: float
 ) -> float:
     for due_s in wanted.schedule_s[: wanted.scheduled]:
         if cursor.last_s < due_s <= until_s and due_s >= from_s - slack_s:
@@ -147,7 +157,7 @@ def _next_scheduled(
 
 @kernel
 def next_request(
-    node: Record, wanted: Record, cursor: Record, from_s: float, until_s: float
+    node: NodeState, wanted: Stimulation, cursor: Cursor, from_s: float, until_s: float
 ) -> float:
     """The next pulse of a trigger that does not follow the phase. `cursor` moves past it."""
     if wanted.trigger == Trigger.BURST_ONSET.value:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from phaseloop.analysis.stimulation.cohort import against_triggers
+from phaseloop.analysis.stimulation.cohort import _against_playback, against_triggers
 from tests.support.recorded import stimulated, write_binary
 from tests.support.signals import miss_deg, tone
 
@@ -48,6 +48,8 @@ def test_across_animals_each_gets_its_own_verdict(report, animals):
     aligned, extremes = (pd.read_csv(report.out / f"{n}.csv") for n in ("aligned", "extremes"))
     lowest = aligned.loc[aligned.groupby("subject")["band_db"].idxmin()]
     assert set(lowest["from_suppressing_deg"]) == {0}
+    assert np.abs(miss_deg(extremes["amplifying_deg"][:2], 0)).max() <= 45
+    assert np.abs(miss_deg(extremes["suppressing_deg"][:2], 180)).max() <= 45
     wanted = stats.pearsonr(extremes["tvi_difference"], extremes["cv2_difference"]).pvalue
     assert tests.set_index("test")["p"]["Pearson"] == pytest.approx(wanted)
     wanted = stats.kruskal(*(own for _, own in table.groupby("target_deg")["band_db"])).pvalue
@@ -102,6 +104,19 @@ def test_a_folder_with_other_files_is_not_written_to(cli, tmp_path):
 def test_accuracy_with_pulses_is_set_against_triggers_alone():
     shares = np.random.default_rng(0).uniform(0.5, 0.9, (2, 8))
     table = pd.DataFrame({"condition": np.repeat(["closed loop", "triggers only"], 8)})
-    subject = SimpleNamespace(name="a", conditions=table.assign(within_45=shares.ravel()))
-    ((*_, statistic, p_value),) = against_triggers([subject])
+    table = table.assign(within_45=shares.ravel(), target_deg=np.tile(range(8), 2))
+    subject = SimpleNamespace(name="a", conditions=table)
+    unpaired = SimpleNamespace(name="b", conditions=table[:8].assign(within_45=0.1))
+    ((*_, statistic, p_value),) = against_triggers([subject, unpaired])
     assert (statistic, p_value) == pytest.approx(tuple(stats.ks_2samp(*shares)))
+
+
+def test_playback_of_the_two_trains_is_compared_as_in_the_paper():
+    played = np.random.default_rng(0).normal(1, 0.5, (9, 2))
+    about = {"target_deg": [0, 180], "closed_loop_db": [2, -1]}
+    subjects = [
+        SimpleNamespace(playback=pd.DataFrame(about | {"playback_db": own})) for own in played
+    ]
+    *_, between, first, second = (test[-1] for test in _against_playback(subjects))
+    assert between == pytest.approx(stats.mannwhitneyu(*played.T).pvalue)
+    assert [first, second] == pytest.approx(stats.wilcoxon(played).pvalue)
