@@ -1,4 +1,4 @@
-"""A whole `process()` beside one meegkit `ECHT.transform`, and the time a plugin takes to load."""
+"""The CPU time of `process()` beside meegkit's `ECHT.transform`, and a plugin's time to load."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from benchmarks.common import print_table
 from phaseloop.simulation.brain import SimulatedBrain
 from phaseloop.system.folders import bundled
 
-SAMPLES, RATE_HZ, BLOCKS = 696, 30_000, 10_000
+SAMPLES, RATE_HZ, BLOCKS = 174, 30_000, 10_000
 SETTINGS = """
 calibration.seconds = 10
 stimulation.arm_on_start = true
@@ -55,14 +55,14 @@ def block_times_s(channels: int) -> tuple[list[float], list[float]]:
     while len(ours) < BLOCKS:
         block.fill(0)  # the GUI has just written the whole block, too
         block[0] = brain.read(SAMPLES)
-        start = time.perf_counter()
+        start = time.thread_time()
         plugin.process(block)
-        middle = time.perf_counter()
+        middle = time.thread_time()
         echt.transform(window)
         if edges:  # calibrated and firing
             ours.append(middle - start)
-            theirs.append(time.perf_counter() - middle)
-        time.sleep(0.001 if edges else 0.01)  # the helper's turn
+            theirs.append(time.thread_time() - middle)
+        time.sleep(0.001 if edges else 0.003)  # the helper's turn
     plugin.close()
     return ours, theirs
 

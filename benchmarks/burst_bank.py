@@ -32,9 +32,9 @@ def times_ms(
     times, block = np.zeros((len(works), turns, len(blocks))), blocks[0].copy()
     for turn, which, index in np.ndindex(turns, len(works), len(blocks)):
         block[:] = blocks[index]  # the GUI has just copied the block, too
-        start = time.perf_counter()
+        start = time.thread_time()
         works[which](block)
-        times[which, turn, index] = time.perf_counter() - start
+        times[which, turn, index] = time.thread_time() - start
     return 1000 * times.reshape(len(works), -1)
 
 

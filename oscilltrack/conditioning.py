@@ -139,6 +139,8 @@ class Conditioner:
     recovery_s
         How long a fault is still reported after the last bad frame.
 
+    Examples
+    --------
     >>> clean, faults = Conditioner(30_000).process(np.sin(np.arange(3000) / 300))
     >>> clean.shape
     (1, 100)

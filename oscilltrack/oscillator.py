@@ -38,6 +38,8 @@ class OscillTrack:
     conditioning
         What the samples went through before, so that this is corrected too.
 
+    Examples
+    --------
     >>> wave = np.cos(2 * np.pi * 7 * np.arange(4001) / 1000)
     >>> analytic = OscillTrack(1000, 7, half_width_hz=3).process(wave)
     >>> bool(abs(np.angle(analytic[-1], deg=True)) < 1)

@@ -109,10 +109,8 @@ class _Shapes:
         self._turning = np.column_stack(
             [memory * np.minimum(lags_s * band.center_hz, 1), onset * memory]
         )
-        self._frames, self._turns = (
-            np.rint((times_s + removal.lead_s) * rate_hz),
-            np.nan_to_num(np.exp(1j * np.radians(phases_deg))),
-        )
+        self._frames = np.rint((times_s + removal.lead_s) * rate_hz)
+        self._turns = np.nan_to_num(np.exp(1j * np.radians(phases_deg)))
 
     def design(self, pulses_s: Array, start: int, stop: int) -> Array:
         length = len(self._fixed)

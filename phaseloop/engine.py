@@ -15,8 +15,10 @@ from phaseloop.node.kernels.control import note_ttl
 from phaseloop.node.kernels.records import Frame
 from phaseloop.node.kernels.step import step
 from phaseloop.node.realtime import EDGES, Node
-from phaseloop.node.setup import Setup
+from phaseloop.node.setup import ROLES, Setup
 from phaseloop.system.folders import RigFolder
+
+__all__ = ["ROLES", "Engine", "RigFolder", "Setup"]
 
 _LONGEST_BLOCK_S = 10
 # The leading fields, at half the size: an hour's replay must fit in memory.

@@ -101,10 +101,8 @@ def status(folder: StudyArgument) -> None:
         f"{len(own.participants)} participants; {'UNBLINDED' if own.unblinded else 'blind'}."
     )
     for session in Session.all_in(folder):
-        trials, state = (
-            len(session.of_type("trial", "pinch")),
-            "finished" if session.finished else "unfinished",
-        )
+        trials = len(session.of_type("trial", "pinch"))
+        state = "finished" if session.finished else "unfinished"
         console.print(f"  {session.participant} {session.folder.name}: {trials} trials, {state}")
 
 

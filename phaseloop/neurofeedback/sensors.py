@@ -98,10 +98,8 @@ class Sensors:
         return float(np.interp(half, change[after - 1 : after + 1], times_s[after - 1 : after + 1]))
 
     def _window_rms(self, channel: int, start_s: float, stop_s: float) -> Array:
-        trace, size = (
-            self._trace(channel, start_s, stop_s)[1],
-            self._conditioning.frames_in(_MOVEMENT_WINDOW_S),
-        )
+        trace = self._trace(channel, start_s, stop_s)[1]
+        size = self._conditioning.frames_in(_MOVEMENT_WINDOW_S)
         return trace[: trace.size // size * size].reshape(-1, size).std(1)
 
     def learn_rest(self, start_s: float, stop_s: float) -> None:

@@ -95,10 +95,8 @@ def _fill_pulses(target: Stimulation, setup: Setup, accuracy: Accuracy | None) -
     target.ttl_s = wanted.ttl_ms / 1000
     target.latency_s = output.latency_ms / 1000
     target.half_pulse_s = wanted.pulse_width_ms / 2000
-    target.catch_share, target.catch_seed = (
-        wanted.catch_percent / 100,
-        setup.settings.protocol.seed << 20,
-    )
+    target.catch_share = wanted.catch_percent / 100
+    target.catch_seed = setup.settings.protocol.seed << 20
     target.catch_s = USUAL_RESPONSE_S + 2 * setup.settings.phase.band.reach_s
     target.limits.min_interval_s = wanted.min_interval_ms / 1000
     target.limits.max_rate_hz = wanted.max_rate_hz

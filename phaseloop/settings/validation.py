@@ -122,10 +122,8 @@ def _contradictions(settings: Settings) -> Iterator[str]:
             f"Make it less than {stated(settings, 'phase.center_hz')}."
         )
     burst, phase = settings.burst, settings.phase
-    center_hz, half_width_hz = (
-        burst.center_hz or phase.center_hz,
-        burst.half_width_hz or phase.half_width_hz,
-    )
+    center_hz = burst.center_hz or phase.center_hz
+    half_width_hz = burst.half_width_hz or phase.half_width_hz
     if (burst.center_hz or burst.half_width_hz) and not 0.5 <= half_width_hz < center_hz:
         yield (
             f"{stated(settings, 'burst.half_width_hz')}: the band would be {center_hz:g} ± "

@@ -53,14 +53,10 @@ class Editor(QWidget):
         self.setWindowTitle(f"phaseloop: {rig.config.parent.name}")
         self.connection, self.banner = Connection(rig, self), Banner()
         self.dial, self.plots = PhaseDial(), LivePlots()
-        self.measure, self.start_protocol = (
-            QPushButton("Measure latency…"),
-            QPushButton("Arm and start"),
-        )
-        self.latency_result, self.progress = (
-            theme.label(style="dim", wrap=True),
-            theme.label(wrap=True),
-        )
+        self.measure = QPushButton("Measure latency…")
+        self.start_protocol = QPushButton("Arm and start")
+        self.latency_result = theme.label(style="dim", wrap=True)
+        self.progress = theme.label(wrap=True)
         self.task = TaskPanel()
         self._task_open = False
         self.pages = SettingsPages(

@@ -65,10 +65,8 @@ class History:
             self.landed.clear()
 
     def _append(self, event: Event, setup: Setup) -> None:
-        piece, factor = (
-            np.array([event.fields[name] for name in _TRACES], float),
-            setup.conditioning.factor,
-        )
+        piece = np.array([event.fields[name] for name in _TRACES], float)
+        factor = setup.conditioning.factor
         if event.sample != self._newest + piece.shape[1] * factor:  # a gap would shift every phase
             self._pieces.clear()
         self._pieces.append(piece)

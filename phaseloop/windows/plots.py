@@ -68,10 +68,8 @@ class LivePlots(QWidget):
         self.polar = PolarHistogram()
         self._timing_plot = new_plot("ms")
         self._timing_plot.hideAxis("bottom")
-        self._age, self._spent = (
-            self._timing_plot.plot(pen=theme.BLUE),
-            self._timing_plot.plot(pen=theme.ORANGE),
-        )
+        self._age = self._timing_plot.plot(pen=theme.BLUE)
+        self._spent = self._timing_plot.plot(pen=theme.ORANGE)
         self._timing_text = theme.label()
 
         grid = self._grid = QGridLayout(self)
@@ -162,10 +160,8 @@ class LivePlots(QWidget):
         times_s, traces = self.history.traces()
         if not times_s.size:
             return
-        ago_s, span_s = (
-            times_s - times_s[-1],
-            min(_CYCLES_SHOWN / self._settings.phase.center_hz, _LEVEL_S),
-        )
+        ago_s = times_s - times_s[-1]
+        span_s = min(_CYCLES_SHOWN / self._settings.phase.center_hz, _LEVEL_S)
         shown = ago_s > -span_s
         self._height = max(1.1 * np.abs(traces["input"][shown]).max(), 0.98 * self._height) or 1
         self.raw.setData(ago_s[shown], traces["input"][shown])

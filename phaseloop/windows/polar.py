@@ -28,10 +28,8 @@ class PolarHistogram(QWidget):
     def show_landings(self, landed: Sequence[tuple[float, float]], target_deg: float) -> None:
         phases, targets = np.reshape(landed, (-1, 2)).T
         self._counts = np.histogram(phases, np.arange(0, 361, _BIN_DEG))[0]
-        self._target_deg, score = (
-            landed[-1][1] if landed else target_deg,
-            score_phases(phases, targets),
-        )
+        self._target_deg = landed[-1][1] if landed else target_deg
+        score = score_phases(phases, targets)
         self.caption = "No pulses yet"
         if landed:
             self.caption = (
@@ -41,10 +39,8 @@ class PolarHistogram(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         centre = QPointF(self.width() / 2, self.height() / 2 - 10)
-        radius, middle = (
-            min(self.width() / 2 - 36, self.height() / 2 - 28),
-            Qt.AlignmentFlag.AlignCenter,
-        )
+        radius = min(self.width() / 2 - 36, self.height() / 2 - 28)
+        middle = Qt.AlignmentFlag.AlignCenter
 
         def towards(degrees: float, x: float, y: float) -> QPointF:
             return centre + QPointF(

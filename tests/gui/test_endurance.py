@@ -58,10 +58,8 @@ def test_half_an_hour_without_a_break(open_gui):
             before = gui.megabytes()
     assert_no_growth(before, gui.megabytes())
     gui.mode("IDLE", 1)
-    recording, faults = (
-        open_recording(gui.folder / "recordings"),
-        journal_entries(gui.folder, "fault"),
-    )
+    recording = open_recording(gui.folder / "recordings")
+    faults = journal_entries(gui.folder, "fault")
     print(f"{counts[-1]} pulses; faults: {Counter(fault['reason'] for fault in faults)}")
     assert counts == sorted(set(counts))
     assert recording.rises(1).size == len(journal_entries(gui.folder, "pulse"))

@@ -36,10 +36,8 @@ def test_the_width_of_a_normal_spread_is_2_355_sd(sd_deg):
 
 def test_watson_williams_gives_zars_example():
     """Zar, Biostatistical Analysis: two samples, F = 1.61."""
-    first, second = (
-        [94, 65, 45, 52, 38, 47, 73, 82, 90, 40, 87],
-        [77, 70, 61, 45, 50, 35, 48, 65, 36],
-    )
+    first = [94, 65, 45, 52, 38, 47, 73, 82, 90, 40, 87]
+    second = [77, 70, 61, 45, 50, 35, 48, 65, 36]
     f, p_value = ot.watson_williams(first, second)
     assert (f, p_value) == pytest.approx((1.61, 0.22), abs=0.015)
 

@@ -16,11 +16,9 @@ from oscilltrack.kernels.records import new
 def test_no_request_gets_past_the_limits(gaps, min_interval, max_rate, max_pulses):
     state, limits = new(guard.Guard), new(guard.Limits)
     state.armed = True
-    limits.min_interval_s, limits.max_rate_hz, limits.max_pulses = (
-        min_interval,
-        max_rate,
-        max_pulses,
-    )
+    limits.min_interval_s = min_interval
+    limits.max_rate_hz = max_rate
+    limits.max_pulses = max_pulses
     requests = np.nancumsum(gaps) + np.array(gaps) * 0
     passed = np.array([time for time in requests if guard.admit(state, limits, time) == 0])
     assert passed.size <= max_pulses

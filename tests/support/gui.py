@@ -19,10 +19,8 @@ FILE_READER, PYTHON_PROCESSOR, RECORD_NODE, VIEWER = range(100, 104)
 
 class Gui:
     def __init__(self, program, folder):
-        self.folder, self._opener = (
-            folder,
-            urllib.request.build_opener(urllib.request.ProxyHandler({})),
-        )
+        self.folder = folder
+        self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with (folder / "gui.log").open("wb") as log:
             command = [program, "signal_chain.xml"]
             self.process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)

@@ -137,10 +137,8 @@ def from_rest(recording: Recording, site: Site) -> Result:
     numbers = [
         [channels.index(n) + 1 if n else 0 for n in own] for own in zip(*site.pairs, strict=True)
     ]
-    conditioner, second = (
-        Conditioner(recording.rate_hz, numbers[0], numbers[1]),
-        round(recording.rate_hz),
-    )
+    conditioner = Conditioner(recording.rate_hz, numbers[0], numbers[1])
+    second = round(recording.rate_hz)
     starts = range(0, min(recording.samples, _LONGEST_REST_S * second), second)
     pieces = [conditioner.process(recording.read(at, at + second, channels))[0] for at in starts]
     results = []

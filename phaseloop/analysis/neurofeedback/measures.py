@@ -119,11 +119,9 @@ class MeasuredSession:
         )
 
     def _movement(self, excerpt: Excerpt, entry: Entry, cue_s: float) -> dict[str, float]:
-        wanted, rate_hz, zero_s = (
-            self.session.settings.neurofeedback,
-            excerpt.rate_hz,
-            excerpt.zero_s,
-        )
+        wanted = self.session.settings.neurofeedback
+        rate_hz = excerpt.rate_hz
+        zero_s = excerpt.zero_s
         during = slice(round(zero_s * rate_hz), round((zero_s + entry["feedback_s"]) * rate_hz))
         fields = {}
         if muscles := excerpt.channels(numbers_in(wanted.movement_channels)):

@@ -41,10 +41,8 @@ class ScoredRun:
     @cached_property
     def raw(self) -> Array:
         """The followed channel at the working rate, from `first_frame_s`; NaN where it was bad."""
-        raw, unusable = (
-            self.frames["raw"],
-            (self.frames["fault"] != 0) & (self.frames["clean"] == 0),
-        )
+        raw = self.frames["raw"]
+        unusable = (self.frames["fault"] != 0) & (self.frames["clean"] == 0)
         return np.where(unusable, np.nan, raw)
 
     @cached_property

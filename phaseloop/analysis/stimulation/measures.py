@@ -229,10 +229,8 @@ class StimulatedRecording:
                 pulses.loc[inside, "target_deg"] = row["target_deg"]
             if span["condition"] == "playback":  # aimed at nothing
                 pulses.loc[inside, "error_deg"] = np.nan
-            on, off = (
-                self._slice(row["start_s"], row["stop_s"]),
-                self._slice(row["rest_s"], row["start_s"]),
-            )
+            on = self._slice(row["start_s"], row["stop_s"])
+            off = self._slice(row["rest_s"], row["start_s"])
             for reading, signal in self._readings:
                 for state, part in (("on", on), ("off", off)):
                     hz, density = oscilltrack.welch_spectrum(signal[part], self._rate_hz)

@@ -213,10 +213,8 @@ def _extremes(bundle: Bundle, subjects: Sequence[Subject], extremes: pd.DataFram
 
 
 def cohort_report(subjects: Sequence[Subject]) -> Bundle:
-    bundle, tests = (
-        Bundle(f"Stimulation: {len(subjects)} subjects", "cohort"),
-        cohort_tests(subjects),
-    )
+    bundle = Bundle(f"Stimulation: {len(subjects)} subjects", "cohort")
+    tests = cohort_tests(subjects)
     found = bundle.findings["subjects"] = [_findings(own) for own in subjects]
     errors = [accuracy(own.delivered).get("error_deg", np.nan) for own in subjects]
     if np.isfinite(errors).any():

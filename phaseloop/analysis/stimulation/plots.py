@@ -201,10 +201,8 @@ def train_curves(subject: Subject, row: pd.Series, hz: float) -> list[tuple[Arra
 
 def trains(subject: Subject) -> Figure:
     figure = new_figure(height=3)
-    panels, colours = (
-        figure.subplots(1, 2),
-        [BLUE, ORANGE, GREY, *matplotlib.color_sequences["Dark2"]],
-    )
+    panels = figure.subplots(1, 2)
+    colours = [BLUE, ORANGE, GREY, *matplotlib.color_sequences["Dark2"]]
     for row, colour in zip(_contrasted(subject), colours, strict=False):
         for axes, curve in zip(
             panels, train_curves(subject, row, subject.band.center_hz), strict=False

@@ -97,10 +97,8 @@ def _fit_estimator(signal: Array, setup: Setup) -> tuple[Forecast | None, Accura
         forecast = Forecast.fit(signal, conditioning, phase.band)
         trial = Forecast.fit(signal[: int(signal.size * TRAINING_SHARE)], conditioning, phase.band)
         held_out = causal_estimates(signal, setup, trial)
-    estimates, remove_bias = (
-        causal_estimates(signal, setup, forecast),
-        not (forecast or phase.as_published),
-    )
+    estimates = causal_estimates(signal, setup, forecast)
+    remove_bias = not (forecast or phase.as_published)
     return forecast, assess(signal, conditioning, phase.band, estimates, held_out, remove_bias)
 
 

@@ -59,11 +59,9 @@ class Display(QStackedWidget):
     def _connect(self, client: Client) -> float:
         """Returns the stream's sample rate."""
         rate_hz, self._endpoint = client.request("get").fields["rate_hz"], client.endpoint
-        self._client, self._events, self._heard_s = (
-            client,
-            client.events(*EVENTS),
-            time.perf_counter(),
-        )
+        self._client = client
+        self._events = client.events(*EVENTS)
+        self._heard_s = time.perf_counter()
         return rate_hz
 
     def _send(self, command: str, **arguments: object) -> None:

@@ -58,10 +58,8 @@ class TaskPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.buttons = {action: QPushButton(action.capitalize()) for action in _ENABLED_IN}
-        self.phase, self.detail = (
-            theme.label(style="heading", wrap=True),
-            theme.label(style="dim", wrap=True),
-        )
+        self.phase = theme.label(style="heading", wrap=True)
+        self.detail = theme.label(style="dim", wrap=True)
         self._problem, self._progress = theme.label(style="refusal", wrap=True), QProgressBar()
         self._progress.setFormat("%v of %m trials")
         grid = QGridLayout(self)

@@ -80,7 +80,5 @@ def obey_arm(memory: Memory, command: CommandSlot) -> None:
     if current and not header.bar and run.timing.arrival_s <= command.confirm_by_s:
         _set(memory, True)
         if not run.arming.unconfirmed:
-            run.arming.unconfirmed, run.arming.confirm_by_s = (
-                command.serial + 1,
-                command.confirm_by_s,
-            )
+            run.arming.unconfirmed = command.serial + 1
+            run.arming.confirm_by_s = command.confirm_by_s

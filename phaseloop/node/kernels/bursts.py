@@ -59,16 +59,12 @@ def measure_tiles(memory: Memory, count: int, position: int, calibrated: bool) -
     meter, noted = wanted.meter, header.levels_written
     for first in range(0, wanted.channels, LANES):
         index, noted = first // LANES, header.levels_written
-        tile, cells, histories = (
-            memory.tiles[1 + index],
-            memory.cells[index],
-            memory.histories[first:],
-        )
-        criteria, marks, used = (
-            memory.criteria[index][: meter.bands],
-            memory.marks[index],
-            tile.wiring.used,
-        )
+        tile = memory.tiles[1 + index]
+        cells = memory.cells[index]
+        histories = memory.histories[first:]
+        criteria = memory.criteria[index][: meter.bands]
+        marks = memory.marks[index]
+        used = tile.wiring.used
         for frame in range(count):
             tally, frames = memory.tallies[frame], run.bursts.frames + frame + 1
             predict_response(memory, 1 + index, frame)

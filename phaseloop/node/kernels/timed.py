@@ -81,10 +81,8 @@ def _publish(memory: Memory) -> None:
         if not (request.reason or request.withheld):
             shared.last += 1
             slot = shared.last % shared.deadlines_s.size
-            shared.deadlines_s[slot], shared.permits[slot] = (
-                request.leaving_s,
-                memory.header[0].permit,
-            )
+            shared.deadlines_s[slot] = request.leaving_s
+            shared.permits[slot] = memory.header[0].permit
             values = event_values(request, run.decimator.samples, shared.last)
             for place in range(len(values)):
                 shared.values[slot, place] = values[place]

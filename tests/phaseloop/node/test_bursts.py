@@ -17,10 +17,8 @@ BANK |= {"input.artefact_sd": 100}
 
 
 def with_bursts(spans, hz=17, seconds=10, seed=0):
-    x, wave = (
-        tone(seconds, amplitude=0, noise=10, seed=seed),
-        tone(seconds, hz=hz, amplitude=60, noise=0),
-    )
+    x = tone(seconds, amplitude=0, noise=10, seed=seed)
+    wave = tone(seconds, hz=hz, amplitude=60, noise=0)
     for start_s, stop_s in spans:
         x[int(1000 * start_s) : int(1000 * stop_s)] += wave[
             int(1000 * start_s) : int(1000 * stop_s)

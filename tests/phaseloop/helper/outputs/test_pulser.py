@@ -20,12 +20,10 @@ class Bench:
     holds_high, train = True, Train()
 
     def __init__(self, changes=None, rate=1000):
-        self.engine, self.now_s, self.fired_s, self.high = (
-            make_engine(TIMED | (changes or {}), rate=rate),
-            0.0,
-            [],
-            False,
-        )
+        self.engine = make_engine(TIMED | (changes or {}), rate=rate)
+        self.now_s = 0.0
+        self.fired_s = []
+        self.high = False
         self.pulser = Pulser(self, self.engine.node.memory._asdict(), lambda: self.now_s)
 
     def fire(self):

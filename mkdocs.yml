@@ -1,0 +1,29 @@
+site_name: phaseloop
+theme: readthedocs
+use_directory_urls: false
+strict: true
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions: [md_in_html, pycon, pymdownx.superfences, tables]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            # Constructors' parameters are described with their class.
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            merge_init_into_class: true
+            show_root_toc_entry: false
+            show_signature_annotations: true
+            show_source: false
+nav:
+  - index.md
+  - Tutorial: [first-experiment.md, words.md]
+  - Guides: [safety.md, wiring.md, protocols.md, bursts.md, neurofeedback.md, reports.md]
+  - Reference: [rigs.md, settings.md, messages.md, formats.md, api/oscilltrack.md, api/burstdetect.md]
+  - Background: [methods.md, papers.md, figures.md, architecture.md]
