@@ -18,8 +18,8 @@ _LEAST_FREEDOM = 4  # with less, tied scores pass for a lack of noise
 _SPAN_S, _MOST_SPANS = 1.0, 30
 # Shares of the variance: what follows on from trial to trial, by how much, and a block's own.
 _SHARES, _MEMORIES = (0, 0.2, 0.4, 0.6, 0.8, 0.99), (0.4, 0.7, 0.9, 0.98)
-_NOISES = np.array(list(itertools.product(_SHARES, _MEMORIES, (0, 0.05, 0.25, 1))))
-_DOUBT = 2.5  # in advance, noise that is all drift, or half the blocks', is a tenth as likely
+_NOISES = np.array(list(itertools.product(_SHARES, _MEMORIES, (0.05, 0.15, 0.4, 1))))
+_DOUBT = 2.5  # in advance, noise that is nearly all drift is ten times less likely than none
 
 
 def spans_of(times_s: ArrayLike) -> Array:
@@ -97,7 +97,8 @@ def block_contrast(runs: Sequence[tuple[ArrayLike, ArrayLike]]) -> Contrast:
     """
     share, memory, block = (own[:, None, None] for own in _NOISES.T)
     products, freedom = np.zeros((len(_NOISES), 2, 2)), -1
-    log_weights = -_DOUBT * (share * memory + block).ravel()
+    # One run cannot tell its blocks' own noise from an effect; several can.
+    log_weights = -_DOUBT * (share * memory + block / len(runs) ** 2).ravel()
     for values, treated in runs:
         x, y = np.asarray(treated, float), np.asarray(values, float)
         lags = np.abs(np.subtract.outer(*[np.arange(y.size)] * 2))

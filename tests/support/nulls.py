@@ -112,8 +112,8 @@ CASES = {
     "Kruskal-Wallis": (PAPER, lambda *a: stats.kruskal(*cohort_db(*a).T).pvalue),
     "Watson-Williams": (PAPER, lambda *a: extreme_phases_p([TARGETS] * SUBJECTS, cohort_db(*a))),
     "Wilcoxon, pulse rate at the extremes": (PAPER, pulse_rate),
-    "Training, one participant, one run": ("55 points", participant(1, 55)),
-    "Training, one participant, five runs": ("20 points", participant(5, 20)),
+    "Training, one participant, one run": ("65 points", participant(1, 65)),
+    "Training, one participant, five runs": ("25 points", participant(5, 25)),
     "The same, with blocks that differ by 10 points": ("35 points", participant(5, 35, 2 / 3)),
     "Training, ten participants": (
         "15 points",

@@ -63,8 +63,9 @@ def condition_effects(trials: pd.DataFrame) -> pd.DataFrame:
         else:
             sides = [trials[measure][trials["condition"] == name].dropna() for name in CONDITIONS]
         if contrast := t_contrast(sides[0], sides[1], paired):
-            tested = contrast[3:] if paired else block_contrast(_runs(trials, measure))
-            rows.append([measure, *contrast[:3], *tested, contrast[-1]])
+            size, *tested = contrast[3:] if paired else block_contrast(_runs(trials, measure))
+            size = size if np.isfinite(size) else contrast[3]
+            rows.append([measure, *contrast[:3], size, *tested, contrast[-1]])
     table = pd.DataFrame(rows, columns=["measure", *CONTRAST, "paper_p"])
     return table.rename(columns=dict(zip(("first", "second"), CONDITIONS, strict=True)))
 

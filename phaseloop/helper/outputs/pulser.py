@@ -18,7 +18,7 @@ from phaseloop.node.kernels.records import DEADLINES, Header, PulsePlan
 # A sleep may overrun by this much, so the rest of a wait is spent spinning.
 _SPIN_S = 0.0025 if sys.platform == "win32" else 0.0012
 _POLL_S = 0.0004
-_DOZE_S = 0.025
+_DOZE_S = 0.06
 _CHORES_S = 0.05
 _SILENCE_S = 0.5
 _SLACK_S = 0.05

@@ -6,7 +6,7 @@ from phaseloop.errors import UserError
 from phaseloop.journal import read_journal, to_json
 from phaseloop.system.folders import RigFolder
 from tests.support.engines import make_engine, play, reasons, rises
-from tests.support.signals import tone
+from tests.support.signals import rhythm, tone
 
 
 def test_a_journal_cut_anywhere_still_opens(tmp_path):
@@ -48,3 +48,11 @@ def test_other_files_are_refused(tmp_path, text, words):
 
 def test_entries_are_strict_json():
     assert to_json({"a": [float("nan"), 1.5]}) == b'{"a":[null,1.5]}'
+
+
+def test_a_disarmed_rig_writes_no_refusals(tmp_path):
+    rig = RigFolder(tmp_path / "phaseloop.toml")
+    engine = make_engine({"stimulation.arm_on_start": False}, rig=rig)
+    play(engine, rhythm(8))
+    assert len(engine.of_type("refusal")) > 20
+    assert not read_journal(engine.supervisor.journal.path).of_type("refusal")

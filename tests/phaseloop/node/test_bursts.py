@@ -37,7 +37,8 @@ def bursting(engine, start_s, stop_s):
 
 def test_agreement_with_the_offline_envelope(cli, data, tmp_path):
     path = data / "signals/parkinson_m1_1000hz.npy"
-    assert cli("replay", path, "--rate", 1000, "--traces", "--out", tmp_path)[0] == 0
+    quickest = ("--set", "burst.hindsight_ms=0")
+    assert cli("replay", path, "--rate", 1000, *quickest, "--traces", "--out", tmp_path)[0] == 0
     envelope = np.abs(offline(np.load(path), 1000, 17, 5))
     detected = np.zeros(envelope.size, bool)
     with (tmp_path / "bursts.csv").open() as file:
@@ -57,7 +58,7 @@ def test_agreement_with_the_offline_envelope(cli, data, tmp_path):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"burst.method": "envelope"},
+        {"burst.method": "envelope", "burst.off_ratio": 1},
         {"burst.method": "window_power"},
         {"burst.method": "zero_crossing"},
         {"burst.method": "zero_crossing", "bank.filter": "fir"},
@@ -163,7 +164,7 @@ def test_a_rolling_percentile_follows_drift(rule, share):
 
 
 def test_recalibration_on_command_and_changes_without_one():
-    engine, x = make_engine({"calibration.seconds": 10}), rhythm(10)
+    engine, x = make_engine({"calibration.seconds": 10, "burst.off_ratio": 1}), rhythm(10)
     play(engine, x)
     engine.supervisor.link.send(Command.RECALIBRATE)
     play(engine, np.tile(2 * x, 2))

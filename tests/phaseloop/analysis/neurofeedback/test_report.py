@@ -41,6 +41,7 @@ def test_training_is_found_where_it_was_planted(report, tmp_path, skill, effect)
 
 def test_what_all_channels_share_is_averaged_away_and_other_channels_are_mapped(report, tmp_path):
     changes = {**SHORT, "neurofeedback.response": "none", "neurofeedback.force_channel": 0}
+    changes["neurofeedback.trials"] = 3
     changes |= {"neurofeedback.map_channels": "3", "neurofeedback.questionnaire": False}
     differences_db = []
     for averaged in ("", "1-4"):
@@ -122,7 +123,7 @@ def test_correlations_across_hemispheres_are_scipys():
     trials["hemisphere"] = np.where(trials["run"] == 1, "left", "right")
     table = relations.correlations(relations.hemisphere_points(trials))
     table = table.set_index(["within", "x", "y"])
-    own = trials.query("condition == 'training'")
+    own = trials.query("condition == 'training' and group == 'real'")
     for keys, column in ((["participant", "hemisphere"], "paper_p"), ("participant", "p")):
         means = own.groupby(keys)[["precue_beta_duration_s", "reaction_ms"]].mean()
         found = table[column]["training", "precue_beta_duration_s", "reaction_ms"]

@@ -167,3 +167,14 @@ def test_a_train_that_by_itself_breaks_a_limit_is_a_fault(limit):
     bench = Trains(changes | {"output.device": "stimjim"})
     bench.play(tone(3))
     assert (bench.fired_s, reasons(bench.engine, "fault")) == ([], {"train_too_fast"})
+
+
+def test_no_pulse_is_planned_into_the_pulsers_doze():
+    bench = Bench({"output.device": "trigger_box", "output.port": "COM1"})
+    bench.play(tone(2, 1000))
+    fired = len(bench.fired_s)
+    bench.engine.node.header.dozing_until_s = awake_s = bench.now_s + 0.3
+    bench.play(tone(2, 1000))
+    soon_s = np.array(bench.fired_s[fired:])
+    assert soon_s.size > 10
+    assert not ((soon_s > awake_s - 0.24) & (soon_s < awake_s)).any()
