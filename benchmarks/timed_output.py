@@ -1,6 +1,6 @@
 """In real time: the pulser's firing error beside a bare sleep loop, and how soon a change applies.
 
-Run as a module, on Linux or macOS. The pseudo-terminal is read by a process of its own.
+The port is a loopback socket, read by a process of its own.
 """
 
 from __future__ import annotations
@@ -59,7 +59,7 @@ def sleep_errors_s(port: str, pipe: Connection) -> np.ndarray:
     deadlines_s = time.perf_counter() + np.cumsum(
         np.random.default_rng(0).uniform(0.05, 0.07, PULSES)
     )
-    with serial.Serial(port) as line:
+    with serial.serial_for_url(port) as line:
         for deadline_s in deadlines_s:
             time.sleep(max(deadline_s - time.perf_counter(), 0))
             line.write(bytes([TriggerBox.output, 0]))

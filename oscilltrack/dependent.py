@@ -15,7 +15,7 @@ from oscilltrack.kernels.compiled import Array
 
 _DRAWS, _FEWEST_TO_RESAMPLE = 4999, 4
 _LEAST_FREEDOM = 4  # with less, tied scores pass for a lack of noise
-_SPAN_S, _MOST_SPANS = 1.0, 30
+_SPAN_S, _MOST_SPANS = 1.0, 20
 # Shares of the variance: what follows on from trial to trial, by how much, and a block's own.
 _SHARES, _MEMORIES = (0, 0.2, 0.4, 0.6, 0.8, 0.99), (0.4, 0.7, 0.9, 0.98)
 _NOISES = np.array(list(itertools.product(_SHARES, _MEMORIES, (0.05, 0.15, 0.4, 1))))
@@ -23,7 +23,7 @@ _DOUBT = 2.5  # in advance, noise that is nearly all drift is ten times less lik
 
 
 def spans_of(times_s: ArrayLike) -> Array:
-    """For each time, the number of its span. Spans last 1 s, or a thirtieth of the whole."""
+    """For each time, the number of its span. Spans last 1 s, or a twentieth of the whole."""
     seconds = np.unique(np.asarray(times_s, float) // _SPAN_S, return_inverse=True)[1]
     return seconds // -(-(seconds.max(initial=0) + 1) // _MOST_SPANS)
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from llvmlite.binding import ModuleRef
@@ -19,10 +20,12 @@ from numba.core.cpu import CPUContext
 from numba.core.dispatcher import Dispatcher
 from numba.core.types.misc import unliteral
 from numba.extending import intrinsic
+from numba.misc.appdirs import AppDirs
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Intrinsic: TypeAlias = tuple[object, Callable[..., object]]
+config = cast(Any, numba.config)  # its settings are made as it loads
 Kernel = TypeVar("Kernel", bound=Callable[..., object])
 
 KERNEL_FOLDER = Path(__file__).parent
@@ -55,6 +58,17 @@ class _UnbuiltLibrary(JITCodeLibrary):
         self._finalized = True
 
 
+def _cache_folder(beside: Path) -> str | None:
+    """The first that can be written; "" is beside the source. On Windows, numba's own search
+    retries a refusal for ever."""
+    for setting in (config.CACHE_DIR, "", AppDirs("numba", False).user_cache_dir):
+        with contextlib.suppress(OSError):
+            (probe := Path(setting or beside / "__pycache__", uuid.uuid4().hex)).mkdir(parents=True)
+            probe.rmdir()
+            return setting
+    return None
+
+
 def compiler(
     *folders: Path, reorder_sums: bool = False, nogil: bool = False
 ) -> Callable[[Kernel], Kernel]:
@@ -64,6 +78,7 @@ def compiler(
     """
     sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    cache = _cache_folder(folders[0])
     # Numba's runtime takes the GIL to release an array, which freezes the GUI.
     jit = functools.partial(
         numba.njit,
@@ -82,8 +97,10 @@ def compiler(
         compiled.get_call_template = lambda args, kws: linked.get_call_template(
             tuple(map(unliteral, args)), kws
         )
-        with contextlib.suppress(RuntimeError):  # no writable folder: compile at each start
+        if cache is not None:
+            usual, config.CACHE_DIR = config.CACHE_DIR, cache
             compiled.enable_caching()
+            config.CACHE_DIR = usual
             # Numba watches only the function's own file, and would keep a callee's old code.
             compiled._cache._cache_file._source_stamp = digest
         return compiled

@@ -10,6 +10,7 @@ import typer
 
 from phaseloop import __version__
 from phaseloop.cli import calibrate, control, neurofeedback, replay, report, setup, tune
+from phaseloop.cli.arguments import mended_arguments
 from phaseloop.cli.common import console, error_console
 from phaseloop.errors import UserError
 
@@ -59,7 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # old Windows code pages lack some signs
     try:
-        app(arguments, prog_name="phaseloop")
+        app(mended_arguments() if arguments is None else arguments, prog_name="phaseloop")
     except UserError as error:
         error_console.print(f"Error: {error}", style="red")
         sys.exit(1)

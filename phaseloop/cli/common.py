@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import gc
 import sys
+import threading
 import webbrowser
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -65,18 +65,25 @@ def compile_kernels() -> None:
     from phaseloop.settings import load_settings
     from phaseloop.simulation.rig import simulated_rig
 
-    settings = load_settings(None, {"calibration.seconds": 1})
-    with ThreadPoolExecutor(1) as worker, ExitStack() as stack:
-        gc.disable()  # the compiler makes millions of objects, and searching them takes a fifth
-        stack.callback(gc.enable)
-        work, show = worker.submit(lambda: simulated_rig(settings).run(1.2)), None
-        while wait([work], 0.1).not_done:
-            if share := compiled_share():
-                show = show or stack.enter_context(progress_bar("Compiling, this once"))
-                show(_BEFORE_LINKING * share)
-        work.result()
-        if show:
+    def show_progress() -> None:
+        while not compiled_share():
+            if done.wait(0.1):
+                return
+        with progress_bar("Compiling, this once") as show:
+            while not done.wait(0.1):
+                show(_BEFORE_LINKING * compiled_share())
             show(1)
+
+    done, shower = threading.Event(), threading.Thread(target=show_progress)
+    if not compiled_share():
+        shower.start()
+        gc.disable()  # the compiler makes millions of objects, and searching them takes a fifth
+        try:
+            simulated_rig(load_settings(None, {"calibration.seconds": 1})).run(1.2)
+        finally:
+            gc.enable()
+            done.set()
+            shower.join()
 
 
 def warn(text: str) -> None:

@@ -3,12 +3,26 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from phaseloop.cli.common import RateOption, StreamOption, compile_kernels, console, warn
+
+if TYPE_CHECKING:
+    from phaseloop.rig.checks import Finding
+
+
+def _show_findings(findings: Iterable[Finding]) -> int:
+    """Returns the number of problems."""
+    colours, problems = {"ok": "green", "warning": "yellow", "problem": "red"}, 0
+    for finding in findings:
+        console.print(f"{finding.level:8}", style=colours[finding.level], end="")
+        console.print(finding.text)
+        problems += finding.level == "problem"
+    return problems
 
 
 def init(
@@ -39,10 +53,13 @@ def init(
     output: Annotated[
         str | None, typer.Option(help="Add the GUI's output plugin: arduino or pulse-pal.")
     ] = None,
+    start: Annotated[bool, typer.Option("--start", help="Start the GUI on the chain.")] = False,
 ) -> None:
     """Write scripts, settings and a signal chain for the GUI."""
     from phaseloop.recordings import open_recording
     from phaseloop.rig.create import create_rig
+    from phaseloop.rig.gui import check_gui, start_gui
+    from phaseloop.rig.python_home import check_dll_folder
     from phaseloop.rig.signal_chain import FILE_NAME, OUTPUT_ADVICE
 
     played = open_recording(recording, rate, stream) if recording else None
@@ -56,7 +73,13 @@ def init(
     compile_kernels()
     if sys.version_info[:2] != (3, 10):
         warn("The GUI's Python Processor needs Python 3.10. Run `phaseloop init` from there.")
-    console.print(f"\nIn the GUI, choose File > Open and pick {folder.resolve() / FILE_NAME}")
+    if _show_findings(check_dll_folder(Path(sys.base_prefix), make=True)):
+        raise typer.Exit(1)
+    _show_findings([check_gui()])
+    if start:
+        start_gui(folder)
+    else:
+        console.print(f"\nIn the GUI, choose File > Open and pick {folder.resolve() / FILE_NAME}")
 
 
 def doctor(
@@ -69,9 +92,4 @@ def doctor(
 
     if folder is None and (chain or settings_path(Path()).exists()):
         folder = chain.parent if chain else settings_path(Path()).parent
-    colours, problems = {"ok": "green", "warning": "yellow", "problem": "red"}, 0
-    for finding in examine(folder, chain):
-        console.print(f"{finding.level:8}", style=colours[finding.level], end="")
-        console.print(finding.text)
-        problems += finding.level == "problem"
-    raise typer.Exit(1 if problems else 0)
+    raise typer.Exit(1 if _show_findings(examine(folder, chain)) else 0)

@@ -7,7 +7,7 @@ import importlib
 import math
 import sys
 import time
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from oscilltrack.kernels.forecast import LOOK_AHEADS, look_up
 from oscilltrack.kernels.uncertainty import expected_error_deg
+from phaseloop.helper.editor_launcher import EditorLauncher
 from phaseloop.helper.logbook.console import announce
 from phaseloop.helper.outputs.launcher import PulserLauncher
 from phaseloop.helper.server.sockets import Bridge
@@ -26,17 +27,11 @@ from phaseloop.node.kernels.exchange import fence
 from phaseloop.node.kernels.faults import HELPER_TIMEOUT_S
 from phaseloop.node.setup import Setup
 from phaseloop.node.shared_memory import SharedBuffer
-from phaseloop.system import processes, spawning
+from phaseloop.system import processes
 from phaseloop.system.folders import RigFolder
 
 _POLL_MS = 2
 _PARENT_CHECK_S = _RESUMING_S = 0.1
-
-
-def _open_editor(rig: RigFolder, gui_pid: int, chores: Executor) -> None:
-    if processes.has_display():
-        brief = {"config": str(rig.config), "gui": gui_pid}
-        chores.submit(spawning.spawn, "phaseloop.windows", brief, rig.log)
 
 
 def _warm_up() -> None:
@@ -64,8 +59,9 @@ def run(brief: dict[str, Any]) -> None:
         bridge = Bridge(supervisor, StatusBoard(supervisor, pulser), rig)
         for ending in (bridge.close, supervisor.close, pulser.close):
             stack.callback(ending)
+        editor = EditorLauncher(rig, supervisor.report, chores)
         if setup.settings.windows.open:
-            _open_editor(rig, brief["parent"], chores)
+            editor.open(brief["parent"])
         next_check_s = resumed_s = 0.0
         turn_s = time.perf_counter()
         while not supervisor.link.header.closed:
@@ -75,7 +71,7 @@ def run(brief: dict[str, Any]) -> None:
                 if not gui.alive():
                     break
             supervisor.catch_up(now_s)
-            for part in (pulser, bridge, saver):
+            for part in (pulser, bridge, saver, editor):
                 part.service(now_s)
             # After a hold-up, a disarm may still be on its way in. Pulses wait for it.
             if now_s - turn_s > HELPER_TIMEOUT_S:

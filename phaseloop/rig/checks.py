@@ -5,9 +5,9 @@ from __future__ import annotations
 import ast
 import importlib
 import os
-import subprocess
 import sys
-import tempfile
+import time
+import timeit
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,12 +18,12 @@ import psutil
 from phaseloop.helper.outputs.devices import serial_ports
 from phaseloop.node.races import RACING_HOOKS
 from phaseloop.settings import Settings
-from phaseloop.system.embedding import python_in
+from phaseloop.system.processes import sharpen_timer
 
 GUI_HTTP_PORT = 37497
 _AUDIO_THREAD_HOOKS = {"process", "handle_ttl_event", "handle_spike"}
-_TRIAL_PATIENCE_S = 300
-_NEW_SCRIPTS = "Run `phaseloop init --force` on this folder."
+_COARSE_TIMER_S = 0.003
+NEW_SCRIPTS = "Run `phaseloop init --force` on this folder."
 BLINKING_PIN = 13
 BLINKS = "Pin 13 blinks whenever the Arduino restarts, which would stimulate. Use another pin."
 
@@ -34,7 +34,7 @@ class Finding:
     text: str
 
 
-def _judge(good: object, fine: str, otherwise: str) -> Finding:
+def judge(good: object, fine: str, otherwise: str) -> Finding:
     return Finding("ok", fine) if good else Finding("problem", otherwise)
 
 
@@ -76,11 +76,11 @@ def check_machine() -> Iterator[Finding]:
 def check_script(script: Path) -> Iterator[Finding]:
     try:
         nodes = list(ast.walk(ast.parse(script.read_bytes())))
-    except (OSError, SyntaxError, ValueError) as error:
-        yield Finding("problem", f"{script} cannot be read ({error}). {_NEW_SCRIPTS}")
+    except (OSError, SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        yield Finding("problem", f"{script} cannot be read ({error}). {NEW_SCRIPTS}")
         return
     imported = {name.name for node in nodes if isinstance(node, ast.Import) for name in node.names}
-    yield _judge(
+    yield judge(
         "oe_pyprocessor" in imported,
         f"{script.name} imports oe_pyprocessor.",
         f"{script.name} lacks `import oe_pyprocessor`, so the GUI would abort. Put the line back.",
@@ -99,38 +99,13 @@ def check_script(script: Path) -> Iterator[Finding]:
         )
 
 
-def check_python_home(home: Path, script: Path) -> Iterator[Finding]:
-    """Load the script with the Python that the GUI will embed."""
-    if (home / "pyvenv.cfg").exists():
-        advice = f"The GUI would abort. {_NEW_SCRIPTS}"
-        yield Finding("problem", f"Python Home is a virtual environment, {home}. {advice}")
-        return
-    python = python_in(home)
-    if python is None:
-        yield Finding("problem", f"There is no Python in Python Home, {home}. {_NEW_SCRIPTS}")
-        return
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
-    try:
-        # On settings of its own, so that it opens no window or device and meets no running rig.
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            config = Path(scratch, "trial.toml")
-            config.write_text("windows.open = false")
-            trial = subprocess.run(
-                [python, Path(__file__).with_name("trial.py"), script],
-                env={**environment, "PHASELOOP_CONFIG": str(config), "PYTHONIOENCODING": "utf-8"},
-                capture_output=True,
-                timeout=_TRIAL_PATIENCE_S,
-            )
-        said = trial.stderr.decode(errors="replace").strip().splitlines()[-1:]
-        failure = (said or ["It crashed."])[0].strip() if trial.returncode else ""
-    except (OSError, subprocess.TimeoutExpired) as error:
-        failure = str(error)
-    yield _judge(
-        not failure,
-        f"{script.name} loads in Python Home, and its helper starts.",
-        f"{script.name} does not load in Python Home: {failure} "
-        f"If a package is missing: {_NEW_SCRIPTS}",
-    )
+def _check_timer() -> Iterator[Finding]:
+    sharpen_timer()
+    if (nap_s := min(timeit.repeat(lambda: time.sleep(0.001), number=5)) / 5) > _COARSE_TIMER_S:
+        advice = (
+            "so timed pulses would be dropped as late. Turn power saving off, or use block_edge."
+        )
+        yield Finding("warning", f"A wait of 1 ms takes {1000 * nap_s:.0f} ms here, {advice}")
 
 
 def check_output(settings: Settings) -> Iterator[Finding]:
@@ -140,9 +115,10 @@ def check_output(settings: Settings) -> Iterator[Finding]:
             "warning", "output.device is none: timed mode will send markers, and no pulses."
         )
     elif output.mode == "timed":
+        yield from _check_timer()
         ports = serial_ports()
-        yield _judge(
-            output.port in ports or (output.port and Path(output.port).exists()),
+        yield judge(
+            output.port in ports or "://" in output.port or os.path.exists(output.port),
             f"{output.port} is there.",
             f'There is no output.port "{output.port}". Ports here: {", ".join(ports) or "none"}.',
         )

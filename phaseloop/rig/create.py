@@ -21,7 +21,8 @@ from phaseloop.system.folders import bundled, preset_path
 
 _SIMULATED_S = 120
 _MAX_CONVERTED_VALUES = 1e9
-_PATH_LINES = """import site
+_PATH_LINES = """import importlib.util
+import site
 import sys
 
 # The GUI cannot use a virtual environment as its Python Home, so the packages are named here.
@@ -29,7 +30,19 @@ for folder in reversed({folders!r}):
     if folder not in sys.path:
         sys.path.insert(0, folder)
         site.addsitedir(folder)
+if not importlib.util.find_spec("phaseloop"):
+    raise ImportError("phaseloop has moved. Run the command in this rig's README.txt.")
 
+"""
+_NOTE = """This folder is a phaseloop rig. In the Open Ephys GUI, open signal_chain.xml.
+
+The chain and the scripts hold full paths. If you move or copy this folder, or move or reinstall
+Python or phaseloop, open a prompt here and run the line below. It keeps your settings, and the old
+chain as a backup.
+
+    phaseloop init . --force{options}
+
+If anything else is wrong, run: phaseloop doctor .
 """
 
 
@@ -115,7 +128,9 @@ def create_rig(
         output,
         in_force.stimulation.line,
     )
+    options = " --board" * board + f" --output {output}" * bool(output) + f" --plugin {plugin}"
     files = {
+        "README.txt": _NOTE.format(options=options + " --recording PATH" * bool(recording)),
         FILE_NAME: template(settings, "\n".join(heading)),
         signal_chain.FILE_NAME: chain,
         **{f"{role}.py": _script(role) for role in ROLES},

@@ -9,6 +9,8 @@ from xml.etree import ElementTree as Xml
 from phaseloop.errors import UserError
 from phaseloop.rig import chain_checks, checks
 from phaseloop.rig.checks import Finding
+from phaseloop.rig.gui import check_gui
+from phaseloop.rig.python_home import check_python_home
 from phaseloop.rig.signal_chain import FILE_NAME, PYTHON_PROCESSOR
 from phaseloop.settings import Settings, load_settings, settings_path
 from phaseloop.system.folders import RigFolder
@@ -17,6 +19,7 @@ from phaseloop.system.folders import RigFolder
 def examine(folder: Path | None, chain: Path | None = None) -> Iterator[Finding]:
     """Check the installation, the machine and, given its folder, a rig."""
     yield from checks.check_installation()
+    yield check_gui()
     yield from checks.check_machine()
     if folder is None:
         yield Finding("warning", "No rig was checked. Name its folder: phaseloop doctor FOLDER")
@@ -56,4 +59,4 @@ def _examine_chain(chain: Path, config: Path, settings: Settings | None) -> Iter
                 yield Finding("warning", f"The chain runs {script}, of another rig. {advice}")
             if all(finding.level == "ok" for finding in findings):
                 home = Path(parameters.get("python_home", ""))
-                yield from checks.check_python_home(home, script)
+                yield from check_python_home(home, script)

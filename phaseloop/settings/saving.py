@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import tomlkit
 from phaseloop.settings.files import load_settings, read_document
 from phaseloop.settings.upgrades import PINNED_BY
 from phaseloop.settings.validation import validate
+from phaseloop.system.replacing import replace_file
 
 
 def save_changes(path: Path, changes: Mapping[str, Any]) -> None:
@@ -29,14 +29,4 @@ def save_changes(path: Path, changes: Mapping[str, Any]) -> None:
         table[name] = value
     text = tomlkit.dumps(document)
     validate(tomlkit.parse(text).unwrap(), path)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_file(path, text.replace("\r\n", "\n").replace("\n", os.linesep).encode())

@@ -102,7 +102,9 @@ def run_live_demo(folder: Path, changes: dict[str, Any], seed: int) -> None:
             "phaseloop.windows", {"config": str(rig.config), "gui": os.getpid()}, rig.log
         )
         try:
-            if editor.wait():
+            while editor.poll() is None:
+                time.sleep(0.1)  # on Windows, Ctrl+C does not interrupt `wait`
+            if editor.returncode:
                 raise UserError(f"The editor could not open; is there a display? See {rig.log}.")
         finally:
             editor.kill()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-import tempfile
+import uuid
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -38,8 +38,12 @@ class RigFolder:
         try:
             self.working.mkdir(parents=True, exist_ok=True)
             self.journals.mkdir(exist_ok=True)
-            with tempfile.TemporaryFile(dir=self.journals, buffering=0) as probe:
-                probe.write(b"\n")
+            # Not by `tempfile`, which on Windows retries for ever if it is refused.
+            probe = self.journals / f".{uuid.uuid4().hex}"
+            try:
+                probe.write_bytes(b"\n")
+            finally:
+                probe.unlink(missing_ok=True)
         except OSError as error:
             raise UserError(
                 f"Cannot write the journal beside {self.config}: {error.strerror}. "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import os
 import sys
 from collections.abc import Callable
@@ -41,8 +42,6 @@ class Watch:
 def sharpen_timer() -> None:
     """Windows wakes sleepers every 15.6 ms, unless the process asks for better."""
     if sys.platform == "win32":
-        import ctypes
-
         ctypes.WinDLL("winmm").timeBeginPeriod(1)
         # Windows 11 ignores that, and slows the process down, while it has no window in view.
         power_throttling, this_process = 4, ctypes.c_void_p(-1)
@@ -58,6 +57,8 @@ def raise_priority() -> None:
     with contextlib.suppress(OSError, psutil.Error):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.HIGH_PRIORITY_CLASS)
+            this_thread, time_critical = ctypes.c_void_p(-2), 15
+            ctypes.WinDLL("kernel32").SetThreadPriority(this_thread, time_critical)
         elif sys.platform == "linux":
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
 

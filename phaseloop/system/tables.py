@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import csv
-import os
+import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+from phaseloop.system.replacing import replace_file
 
 
 def as_text(words: str) -> str:
@@ -21,10 +23,6 @@ def write_table(
     delimiter: str = ",",
 ) -> None:
     """The file is replaced whole, or not at all."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("w", newline="", encoding=encoding, errors="replace") as file:
-            csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows([columns, *rows])
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows([columns, *rows])
+    replace_file(path, text.getvalue().encode(encoding, errors="replace"))

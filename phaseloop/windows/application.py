@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QApplication
 from typing_extensions import Unpack
 
 from phaseloop.bridge.endpoints import live_endpoints
-from phaseloop.client import Client
+from phaseloop.client import Client, find_rig
 from phaseloop.errors import UserError
 from phaseloop.neurofeedback.lsl import LslOutlets
 from phaseloop.neurofeedback.preparation import prepare
@@ -66,6 +66,12 @@ def run_editor(rig: RigFolder, gui_pid: int | None = None) -> bool:
     run_application()
     lock.unlock()
     return True
+
+
+def try_editor() -> None:
+    """For `doctor`: this raises or aborts if Qt cannot make the editor."""
+    _application()
+    Editor(find_rig()).close()
 
 
 class SessionChoices(TypedDict, total=False):

@@ -3,7 +3,7 @@ keeps the GIL. What would freeze the GUI freezes this, so run it as a process of
 
     python -m tests.support.strict_host SCRIPT SIGNAL.npy RATE
 
-It prints one JSON object. Linux, CPython 3.10 and 3.11.
+It prints one JSON object. Linux or Windows, CPython 3.10 and 3.11.
 """
 
 import ctypes
@@ -17,23 +17,43 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from llvmlite.binding import add_symbol
 from numba.types import ExternalFunction, int32, uintp
 
 FROZEN_AFTER_S = 4
 BLOCK_S = 0.0232
 SPEED = 5
 
-start_thread = ExternalFunction("pthread_create", int32(uintp, uintp, uintp, uintp))
-still_running = ExternalFunction("pthread_tryjoin_np", int32(uintp, uintp))
+if sys.platform == "win32":
+    for name in ("CreateThread", "WaitForSingleObject"):
+        add_symbol(name, ctypes.cast(getattr(ctypes.windll.kernel32, name), ctypes.c_void_p).value)
+    create_thread = ExternalFunction("CreateThread", uintp(*[uintp] * 6))
+    wait_for = ExternalFunction("WaitForSingleObject", int32(uintp, int32))
+
+    @numba.njit
+    def start_thread(handle, function, argument):
+        null = uintp(0)
+        handle[0] = create_thread(null, null, function, argument, null, null)
+
+    still_running = numba.njit(lambda thread: wait_for(thread, int32(0)))
+else:
+    create_thread = ExternalFunction("pthread_create", int32(uintp, uintp, uintp, uintp))
+    join = ExternalFunction("pthread_tryjoin_np", int32(uintp, uintp))
+
+    @numba.njit
+    def start_thread(handle, function, argument):
+        create_thread(uintp(handle.ctypes.data), uintp(0), function, argument)
+
+    still_running = numba.njit(lambda thread: join(thread, uintp(0)))
 gil_holder = ExternalFunction("_PyThreadState_UncheckedGet", uintp())
 
 
 @numba.njit(uintp(uintp, uintp, uintp[::1]))
 def moments_without_gil(function, argument, handle):
     """Run `function(argument)` on a new thread, watching the GIL all the while."""
-    null, moments = uintp(0), 0
-    start_thread(handle.ctypes.data, null, function, argument)
-    while still_running(handle[0], null):
+    moments = 0
+    start_thread(handle, function, argument)
+    while still_running(handle[0]):
         moments += gil_holder() == 0
     return moments
 

@@ -1,8 +1,9 @@
-"""Pseudo-terminals that speak each device's protocol, written from its firmware."""
+"""Loopback ports that speak each device's protocol, written from its firmware."""
 
-import os
+import contextlib
 import re
 import select
+import socket
 import struct
 import threading
 import time
@@ -14,11 +15,8 @@ class FakeDevice:
     rises, high = (), False
 
     def __init__(self):
-        import tty
-
-        self._master, self._slave = os.openpty()
-        tty.setraw(self._slave)
-        self.port, self.strange = os.ttyname(self._slave), b""
+        self._server, self._link = socket.create_server(("127.0.0.1", 0)), None
+        self.port, self.strange = f"socket://127.0.0.1:{self._server.getsockname()[1]}", b""
         self._plugged = True
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
@@ -26,18 +24,28 @@ class FakeDevice:
     def _serve(self):
         heard = b""
         while self._plugged:
-            if select.select([self._master], [], [], 0.02)[0]:
-                self.now_s = time.perf_counter()
-                heard += os.read(self._master, 1024)
-                while heard and (used := self.take(heard)):
-                    heard = heard[used:]
+            if not select.select([self._link or self._server], [], [], 0.02)[0]:
+                continue
+            self.now_s, more = time.perf_counter(), b""
+            if not self._link:
+                self._link = self._server.accept()[0]
+                self._link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                continue
+            with contextlib.suppress(ConnectionError):
+                more = self._link.recv(1024)
+            if not more:
+                self._link = self._link.close()
+            heard += more
+            while heard and (used := self.take(heard)):
+                heard = heard[used:]
 
     def take(self, heard):
         """Act on one message and return its length; 0 if it is not complete."""
         raise NotImplementedError
 
     def say(self, message):
-        os.write(self._master, message)
+        with contextlib.suppress(ConnectionError):
+            self._link.sendall(message)
 
     def set_output(self, high):
         if high and not self.high:
@@ -48,8 +56,8 @@ class FakeDevice:
         if self._plugged:
             self._plugged = False
             self._thread.join()
-            os.close(self._master)
-            os.close(self._slave)
+            for own in filter(None, (self._link, self._server)):
+                own.close()
 
 
 class Firmata(FakeDevice):

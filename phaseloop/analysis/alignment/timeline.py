@@ -16,7 +16,7 @@ from phaseloop.settings import Settings, changed, validate
 def start_time(start: Entry) -> datetime | None:
     try:
         return datetime.fromisoformat(start["started"]).astimezone()
-    except (KeyError, TypeError, ValueError, OverflowError):
+    except (KeyError, TypeError, ValueError, OverflowError, OSError):  # Windows: before 1970
         return None
 
 

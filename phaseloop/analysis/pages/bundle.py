@@ -17,6 +17,7 @@ from phaseloop import __version__
 from phaseloop.analysis.alignment.events import describe_events, write_events
 from phaseloop.analysis.pages.page import Page
 from phaseloop.errors import UserError
+from phaseloop.system.replacing import replacing_files
 from phaseloop.system.tables import as_text, write_table
 
 FORMAT, FORMAT_VERSION = "phaseloop-report", 1
@@ -101,18 +102,14 @@ class Bundle(Page):
 
     def save_all(self, folder: Path) -> Path:
         """Replaces an earlier report, whole. Returns the page's path."""
-        earlier = earlier_files(folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in set(earlier) - set(self._files):
-            (folder / name).unlink(missing_ok=True)
         summary = {"format": FORMAT, "version": FORMAT_VERSION, "phaseloop": __version__}
         summary |= {"kind": self._kind, "verdict": self.verdict, "warnings": self.warnings}
         summary |= {**self.findings, "files": sorted(self._files)}
-        # First, so that a folder left half written is still known as a report's.
         plain = json.loads(json.dumps(summary, default=float), parse_constant=lambda _: None)
-        (folder / _SUMMARY).write_text(json.dumps(plain, indent=2) + "\n")
-        for name, write in self._files.items():
-            write(folder / name)
+        with replacing_files(folder, earlier_files(folder)) as draft:
+            (draft / _SUMMARY).write_text(json.dumps(plain, indent=2) + "\n")
+            for name, write in self._files.items():
+                write(draft / name)
         return folder / _PAGE
 
 

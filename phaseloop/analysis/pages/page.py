@@ -11,6 +11,8 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
+from phaseloop.system.replacing import replace_file
+
 BLUE, ORANGE, GREY = "#1769aa", "#d9680f", "#8a939c"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1d242b; max-width: 62rem; margin: 2rem auto;
@@ -69,4 +71,4 @@ class Page:
         head = f'<meta charset="utf-8"><title>{escape(self._title)}</title><style>{_STYLE}</style>'
         body = "\n".join(self._parts)
         page = f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>{body}</body></html>\n'
-        path.write_text(page, encoding="utf-8", errors="replace")
+        replace_file(path, page.encode(errors="replace"))

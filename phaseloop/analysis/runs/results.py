@@ -17,6 +17,7 @@ from phaseloop.node.calibration_file import write_calibration
 from phaseloop.node.kernels.codes import Reason
 from phaseloop.settings import DECLARATIONS
 from phaseloop.settings.validation import show
+from phaseloop.system.replacing import replacing_files
 from phaseloop.system.tables import write_table
 
 _PULSE_COLUMNS = ("sample", "target_deg", "phase_deg", "amplitude", "expected_error_deg")
@@ -25,7 +26,14 @@ _BURST_COLUMNS = ("peak", "frequency_hz", "threshold", "channel", "band")
 
 def write_results(run: ScoredRun, folder: Path, title: str, traces: bool = False) -> Path:
     """Write the tables, the summary and the report, and return the report's path."""
-    folder.mkdir(parents=True, exist_ok=True)
+    # An earlier run's would pass for this one's.
+    with replacing_files(folder, ["traces.npz", "calibration.npz"]) as draft:
+        _write_all(run, draft, traces)
+        _report(run, title).save(draft / "report.html")
+    return folder / "report.html"
+
+
+def _write_all(run: ScoredRun, folder: Path, traces: bool) -> None:
     # Only what was known when the pulse left: a longer recording changes no row.
     pulses = (
         [f"{time_s:.6f}", *(pulse[column] for column in _PULSE_COLUMNS)]
@@ -48,10 +56,6 @@ def write_results(run: ScoredRun, folder: Path, title: str, traces: bool = False
             write_calibration(file, run.setup, baseline)
     if traces:
         _write_traces(run, folder / "traces.npz")
-    else:  # an earlier run's would pass for this one's
-        (folder / "traces.npz").unlink(missing_ok=True)
-    _report(run, title).save(folder / "report.html")
-    return folder / "report.html"
 
 
 def _write_traces(run: ScoredRun, path: Path) -> None:

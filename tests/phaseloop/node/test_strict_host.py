@@ -11,7 +11,8 @@ from tests.support.hosts import write_settings
 from tests.support.signals import rhythm
 
 pytestmark = pytest.mark.skipif(
-    sys.platform != "linux" or sys.version_info >= (3, 12), reason="needs Linux and Python < 3.12"
+    sys.platform == "darwin" or sys.version_info >= (3, 12),
+    reason="needs Linux or Windows, and Python < 3.12",
 )
 
 ORDINARY_KERNEL = """

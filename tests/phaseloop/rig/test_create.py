@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from phaseloop.recordings import open_recording
 from phaseloop.rig.create import create_rig
 from phaseloop.rig.doctor import examine
+from phaseloop.rig.python_home import check_dll_folder
 from phaseloop.settings import load_settings
 from tests.support.signals import tone
 
@@ -18,6 +20,7 @@ def test_a_new_rig_passes_the_doctor(cli, tmp_path):
     code, printed = cli("doctor", folder)
     assert code == 0, printed
     assert "its helper starts" in printed
+    assert "The editor opens" in printed
 
 
 def test_the_chain_plays_the_given_recording(cli, tmp_path):
@@ -66,6 +69,7 @@ def node(name, parameters=""):
 )
 def test_the_doctor_finds_each_trap(tmp_path, file, old, new, words):
     create_rig(tmp_path, board=True)
+    list(check_dll_folder(Path(sys.base_prefix), make=True))
     (tmp_path / "pyvenv.cfg").touch()
     text = (tmp_path / file).read_text(encoding="utf-8")
     (tmp_path / file).write_text(text.replace(old, new.replace("VENV", str(tmp_path))), "utf-8")

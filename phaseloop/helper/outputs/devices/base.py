@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+import socket
 import time
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
@@ -51,7 +52,7 @@ class Device(ABC):
             first, last = self.outputs[0], self.outputs[-1]
             raise DeviceError(f"output.device_output must be {first} to {last} for {self.name}.")
         try:
-            self._port = serial.Serial(
+            self._port = serial.serial_for_url(
                 wanted.port,
                 self.baud or wanted.baud,
                 timeout=0,
@@ -63,6 +64,8 @@ class Device(ABC):
                 f'Cannot open output.port = "{wanted.port}". Plug {self.name} in, and close other '
                 f"programs that use it. Ports here: {', '.join(serial_ports()) or 'none'}."
             ) from None
+        if link := getattr(self._port, "_socket", None):  # or TCP holds a pulse back to merge it
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         try:
             self._prepare()
         except DeviceError:
@@ -82,7 +85,7 @@ class Device(ABC):
     def poll(self) -> bytes:
         """Take what the device has sent, lest it block. This also notices an unplugged one."""
         try:
-            return self._port.read(max(self._port.in_waiting, 1))
+            return self._port.read(4096)
         except OSError as error:
             raise self._lost(error) from None
 

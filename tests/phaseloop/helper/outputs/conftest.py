@@ -1,5 +1,3 @@
-import sys
-
 import pytest
 
 from tests.support.terminals import FAKES
@@ -8,8 +6,6 @@ from tests.support.terminals import FAKES
 @pytest.fixture
 def plug_in():
     """`plug_in(name)` gives a fake device, and the settings that use it."""
-    if sys.platform == "win32":
-        pytest.skip("needs pseudo-terminals")
     fakes = []
 
     def make(name="trigger_box", **program):

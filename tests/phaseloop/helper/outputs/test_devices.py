@@ -1,3 +1,5 @@
+import os
+import sys
 import time
 
 import numpy as np
@@ -31,7 +33,7 @@ def test_unplugging_is_noticed_without_a_pulse(plug_in, name):
     device = connect(changes)
     fake.unplug()
     with pytest.raises(DeviceError, match="Check the cable"):
-        device.poll()
+        wait_until(lambda: device.poll() and False)
     device.close()
 
 
@@ -117,4 +119,19 @@ def test_a_train_that_plays_already_is_stopped_on_connecting(plug_in, name):
     device = connect(changes)
     wait_until(lambda: not fake.high)
     assert not fake.strange
+    device.close()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
+def test_a_serial_port_carries_the_pulse_and_its_loss_is_noticed():
+    near, far = os.openpty()
+    changes = {"output.device": "trigger_box", "output.port": os.ttyname(far)}
+    device = connect(changes | {"output.device_output": 129})
+    assert os.read(near, 9) == b"\0"
+    device.fire()
+    assert (os.read(near, 9), device.poll()) == (b"\x81", b"")
+    os.close(near)
+    os.close(far)
+    with pytest.raises(DeviceError, match="Check the cable"):
+        device.poll()
     device.close()

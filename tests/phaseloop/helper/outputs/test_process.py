@@ -65,7 +65,7 @@ def test_no_pulse_follows_an_answered_disarm_though_the_pulser_was_held_up(firin
     assert rig.client.answer(0.2) is None
     rig.pulser.resume()
     assert rig.client.answer(30)["ok"]
-    time.sleep(0.05)  # for the terminal to pass on what was written before
+    time.sleep(0.05)  # for the port to pass on what was written before
     count = len(fake.rises)
     time.sleep(0.5)
     assert (len(fake.rises), fake.high) == (count, False)
