@@ -37,7 +37,12 @@ def _overlap(one: AlignedRecording, other: AlignedRecording) -> bool:
 
 
 def aligned_recordings(
-    path: Path, name: str, choices: Choices, rate_hz: float | None, stream: int | None, pool: bool
+    path: Path,
+    name: str,
+    choices: Choices,
+    rate_hz: float | None,
+    stream: int | str | None,
+    pool: bool,
 ) -> list[AlignedRecording]:
     """One stream; or with `pool`, every recording under `path` that has events to score."""
     if not pool:

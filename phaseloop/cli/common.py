@@ -25,12 +25,17 @@ error_console = Console(stderr=True, markup=False, highlight=False, emoji=False,
 _BEFORE_LINKING = 0.8
 
 RecordingArgument = Annotated[
-    Path, typer.Argument(help="An Open Ephys folder, or a .npy, .csv, .edf, .bdf, .vhdr or .xdf.")
+    Path,
+    typer.Argument(
+        help="A recording's folder or file: Open Ephys, NWB, EDF, MATLAB, CSV and more."
+    ),
 ]
 RateOption = Annotated[
     float | None, typer.Option(help="Sample rate in Hz, for a file without one.")
 ]
-StreamOption = Annotated[int | None, typer.Option(help="Which stream, if there are several.")]
+StreamOption = Annotated[
+    str | None, typer.Option(help="Which stream or MATLAB variable, by number or name.")
+]
 ChannelOption = Annotated[
     str | None, typer.Option(help="A channel by name or number, or a pair like C3,CP3.")
 ]

@@ -50,15 +50,26 @@ def report(
         list[Path] | None, _option(_TASK, "Where else the recordings are. May be repeated.")
     ] = None,
     show: common.OpenOption = True,
+    nwb: Annotated[bool, typer.Option("--nwb", help="Also write the session as NWB.")] = False,
+    subject: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE", help="For --nwb: id, species, sex and age, one at a time."
+        ),
+    ] = None,
 ) -> None:
     """Turn a recorded session into a report, tables and figures."""
     from phaseloop.analysis.alignment.aligned import Choices
+    from phaseloop.analysis.nwb_export import subject_details
     from phaseloop.analysis.pages.bundle import earlier_files
     from phaseloop.analysis.report import Sources, make_report
     from phaseloop.settings import load_settings
 
     if not line and (epoch_line or latency_ms or target_deg is not None):
         raise UserError("--epoch-line, --latency-ms and --target-deg go with --line.")
+    if subject and not nwb:
+        raise UserError("--subject goes with --nwb.")
+    details = subject_details(subject or []) if nwb else None
     if line and journal:
         raise UserError("--line scores a TTL line without a journal. Give one or the other.")
     if not all(
@@ -87,7 +98,7 @@ def report(
     )
     with common.progress_bar("Reading") as progress:
         bundle = make_report(
-            paths, choices, Sources(rate, stream, pool, study, recordings or ()), progress
+            paths, choices, Sources(rate, stream, pool, study, recordings or (), details), progress
         )
         progress(1)
     common.deliver(bundle, out, show)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phaseloop.cli.common import RateOption, StreamOption, compile_kernels, console, warn
+from phaseloop.cli.common import RateOption, StreamOption, compile_kernels, console, warn, warn_all
 
 if TYPE_CHECKING:
     from phaseloop.rig.checks import Finding
@@ -63,6 +63,7 @@ def init(
     from phaseloop.rig.signal_chain import FILE_NAME, OUTPUT_ADVICE
 
     played = open_recording(recording, rate, stream) if recording else None
+    warn_all(played.notes if played else [])
     notes = create_rig(
         folder, preset, plugin=plugin, board=board, recording=played, force=force, output=output
     )

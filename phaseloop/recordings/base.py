@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
+from phaseloop.recordings.units import look_like_volts, volts_note
 from phaseloop.settings.lists import numbers_in
 
 Pair = tuple[int, int]
 """A channel and its reference, or 0 for none."""
 _PIECE_VALUES = 1 << 22
-_MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}
 
 
 class Edge(NamedTuple):
@@ -39,11 +40,6 @@ class Gap(NamedTuple):
 
     sample: int
     missing: int
-
-
-def microvolts_in(unit: object) -> float:
-    """1 for any unit that is no voltage."""
-    return _MICROVOLTS.get(str(unit).strip().lower(), 1.0)
 
 
 def gaps_in(times_s: Array, rate_hz: float, least_s: float = 0.0) -> list[Gap]:
@@ -146,6 +142,8 @@ class Stream:
 
     label: str
     open: Callable[[float | None], Recording]
+    name: str = ""
+    """By which `--stream` may choose it, beside any part of its label."""
 
 
 class ArrayRecording(Recording):
@@ -156,6 +154,11 @@ class ArrayRecording(Recording):
     ) -> None:
         self.path, self._data, self.rate_hz, self.samples = path, data, rate_hz, data.shape[1]
         self.channel_names = numbered_names(len(data)) if names is None else list(names)
+
+    def guess_volts(self, unitless: Sequence[bool]) -> None:
+        rows = np.flatnonzero(look_like_volts(self._data) & np.array(unitless))
+        self._data[rows] *= 1e6
+        self.flaws = [*self.flaws, *volts_note([self.channel_names[row] for row in rows])]
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
         return self._data[np.asarray(channels) - 1, start:stop].astype(np.float32)
@@ -170,11 +173,36 @@ def read_in_pieces(
 ) -> Array:
     """Join (rows, samples) pieces, for files that give all their `channels` or none."""
     size = max(_PIECE_VALUES // channels, 1)
-    starts = range(start, max(stop, start + 1), size)
-    return np.concatenate([read(at, max(min(at + size, stop), at)) for at in starts], axis=1)
+    if stop <= start:
+        return read(0, 1)[:, :0]
+    return np.concatenate([read(at, min(at + size, stop)) for at in range(start, stop, size)], 1)
 
 
 def needed_rate(path: Path, rate_hz: float | None) -> float:
     if rate_hz is None:
         raise UserError(f"{path.name} does not say its sample rate. Give it with --rate.")
     return rate_hz
+
+
+@contextlib.contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    """Readers, and the libraries under them, fail in countless ways on a damaged file."""
+    try:
+        yield
+    except UserError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:300] or type(error).__name__
+        raise UserError(f"{path} cannot be read ({cause}). Export or copy it again.") from error
+
+
+def companion(folder: Path, name: str) -> Path:
+    """A file below `folder`, in whatever letter case. It may not exist."""
+    for part in PureWindowsPath(name).parts:
+        alike = (own for own in folder.glob("*") if own.name.lower() == part.lower())
+        folder = folder / part if (folder / part).exists() else next(alike, folder / part)
+    return folder
+
+
+def size_words(channels: int, rate_hz: float) -> str:
+    return f"{channels} channel{'s' * (channels != 1)} at {rate_hz:g} Hz"

@@ -1,7 +1,8 @@
-"""EDF, BDF and BrainVision files, through MNE."""
+"""FIF, EEGLAB and BrainVision files, through MNE."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,39 +10,46 @@ from pathlib import Path
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array
-from phaseloop.errors import UserError, needing
-from phaseloop.recordings.base import Edge, Gap, Marker, Recording, read_in_pieces
+from phaseloop.errors import needing
+from phaseloop.recordings.base import Edge, Gap, Marker, Recording, explaining, read_in_pieces
+from phaseloop.recordings.triggers import code_edges, in_time
 
-SUFFIXES = (".edf", ".bdf", ".vhdr")
-_TRIGGER_BITS = 0xFFFF  # BioSemi keeps the amplifier's status above them
+SUFFIXES = (".fif", ".fif.gz", ".set")
+_CODE = re.compile(r"(?:Stimulus/S *)?(\d{1,5})(?:\.0)?")
+_PAUSE = re.compile(r"New Segment.*|(EDGE )?boundary|BAD_ACQ_SKIP")
+_SUMS_OF_TRIGGERS = ("STI101", "STI 014")
 
 
 class EegRecording(Recording):
-    """Each code on a trigger channel is a TTL line of that number."""
+    """Each code, on a trigger channel or as a marker, is the TTL line of that number.
 
-    def __init__(self, path: Path) -> None:
+    MNE is given `stand_in`, if the file itself is not as it needs.
+    """
+
+    def __init__(self, path: Path, stand_in: Path | None = None) -> None:
         mne = needing("mne", f"Reading {path.name}")
-        try:
-            self._raw = raw = mne.io.read_raw(path, verbose="error")
-        except Exception as error:  # MNE's readers fail in many ways on a damaged file
-            raise UserError(f"{path} cannot be read ({error}). Export or copy it again.") from None
+        read = mne.io.read_raw_eeglab if path.suffix.lower() == ".set" else mne.io.read_raw
+        self._raw = raw = read(stand_in or path, verbose="error")
         self.path, self.rate_hz, self.samples = path, raw.info["sfreq"], int(raw.n_times)
-        # EDF pads names with dots.
         self.channel_names = [name.rstrip(". ") for name in raw.ch_names]
         triggers = np.array(raw.get_channel_types()) == "stim"
         self._triggers = (np.flatnonzero(triggers) + 1).tolist()
+        sums = [n for n in self._triggers if raw.ch_names[n - 1] in _SUMS_OF_TRIGGERS]
+        self._triggers = sums[:1] or self._triggers
         volts = [own["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for own in raw.info["chs"]]
         self._scales = np.where(volts & ~triggers, 1e6, 1)
-        pauses = (own for own in self._annotations() if own.label.startswith("New Segment"))
+        pauses = (own for own in self._annotations() if _PAUSE.fullmatch(own.label))
         samples = (round(pause.time_s * self.rate_hz) for pause in pauses)
-        self.gaps = [Gap(sample, 0) for sample in samples if 0 < sample < self.samples]
+        self.gaps = [Gap(sample, 0) for sample in sorted(set(samples)) if 0 < sample < self.samples]
+        self.read(self.samples - 1, self.samples, [1])  # a file that is cut short fails here
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
-        rows = np.asarray(channels) - 1
+        rows, order = np.unique(np.asarray(channels) - 1, return_inverse=True)
 
         def piece(start: int, stop: int) -> Array:
-            values = self._raw.get_data(rows, start, stop, verbose="error")
-            return (values * self._scales[rows, None]).astype(np.float32)
+            with explaining(self.path):
+                values = self._raw.get_data(rows, start, stop, verbose="error")
+            return (values * self._scales[rows, None]).astype(np.float32)[order]
 
         return read_in_pieces(piece, start, min(stop, self.samples), len(self.channel_names))
 
@@ -49,11 +57,13 @@ class EegRecording(Recording):
     def _edges(self) -> list[Edge]:
         edges = []
         for channel in self._triggers:
-            codes = self.read(0, self.samples, [channel])[0].astype(np.int32) & _TRIGGER_BITS
-            for sample in (np.flatnonzero(np.diff(codes)) + 1).tolist():
-                changes = ((int(codes[sample - 1]), False), (int(codes[sample]), True))
-                edges += [Edge(sample, code, state) for code, state in changes if code]
-        return sorted(edges, key=lambda edge: edge.sample)
+            edges += code_edges(lambda a, b, n=channel: self.read(a, b, [n])[0], self.samples)  # type: ignore[misc]
+        for time_s, label in () if edges else self._annotations():
+            sample = round(time_s * self.rate_hz)
+            if (code := _CODE.fullmatch(label)) and int(code[1]) and 0 <= sample < self.samples:
+                end = min(sample + 1, self.samples - 1)
+                edges += [Edge(sample, int(code[1]), True), Edge(end, int(code[1]), False)]
+        return in_time(edges)
 
     def edges(self) -> list[Edge]:
         return self._edges

@@ -4,16 +4,40 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from phaseloop.errors import UserError
-from phaseloop.recordings import eeg, open_ephys_binary, open_ephys_legacy, spreadsheet, xdf
-from phaseloop.recordings.base import Recording, Stream
+from phaseloop.recordings import (
+    brainvision,
+    edf,
+    eeg,
+    matlab,
+    neo_formats,
+    nwb,
+    open_ephys_binary,
+    open_ephys_legacy,
+    spreadsheet,
+    xdf,
+)
+from phaseloop.recordings.base import Recording, Stream, companion, explaining
 from phaseloop.recordings.npy import NpyRecording
 
-_SIGNAL_FILES = (*eeg.SUFFIXES, ".xdf", ".npy")
+_FORMATS = (
+    "an Open Ephys, Intan, SpikeGLX or Neuralynx recording, or a .nwb, .edf, .bdf, .vhdr, .fif, "
+    ".set, .xdf, .mat, .npy or .csv file"
+)
+_SIGNAL_FILES = (
+    *edf.SUFFIXES,
+    *eeg.SUFFIXES,
+    *neo_formats.FILE_READERS,
+    ".vhdr",
+    ".xdf",
+    ".npy",
+    matlab.SUFFIX,
+)
 _LEVELS_BELOW_STRUCTURE = 4  # events/SOURCE/TTL/FILE
 
 
@@ -28,59 +52,117 @@ def _in_order(paths: Iterable[Path]) -> list[Path]:
 
 def _file_streams(path: Path) -> list[Stream]:
     suffix = path.suffix.lower()
-    if suffix in (".eeg", ".vmrk") and path.with_suffix(".vhdr").is_file():
-        path, suffix = path.with_suffix(".vhdr"), ".vhdr"
-    if suffix == ".xdf":
-        return xdf.find_streams(path)
-    if suffix in eeg.SUFFIXES:
-        return [Stream(path.name, lambda _: eeg.EegRecording(path))]
-    if suffix in spreadsheet.SUFFIXES:
-        return [Stream(path.name, partial(spreadsheet.SpreadsheetRecording, path))]
-    return [Stream(path.name, partial(NpyRecording, path))] if suffix == ".npy" else []
+    for suffixes, main in (
+        (brainvision.SUFFIXES, ".vhdr"),
+        ((".fdt",), ".set"),
+        ((".bin",), ".meta"),
+    ):
+        if suffix in suffixes and (found := companion(path.parent, path.stem + main)).is_file():
+            path, suffix = found, main
+    if suffix in neo_formats.FOLDER_READERS:
+        return neo_formats.find_streams(path.parent, neo_formats.FOLDER_READERS[suffix])
+    if suffix in neo_formats.FILE_READERS:
+        return neo_formats.find_streams(path, neo_formats.FILE_READERS[suffix])
+    if suffix in (several := {".xdf": xdf, nwb.SUFFIX: nwb, matlab.SUFFIX: matlab}):
+        return list(several[suffix].find_streams(path))
+    openers: list[tuple[tuple[str, ...], Callable[[float | None], Recording]]] = [
+        (edf.SUFFIXES, lambda _: edf.EdfRecording(path)),
+        ((".vhdr",), lambda _: brainvision.open_brainvision(path)),
+        (eeg.SUFFIXES, lambda _: eeg.EegRecording(path)),
+        (spreadsheet.SUFFIXES, partial(spreadsheet.SpreadsheetRecording, path)),
+        ((".npy",), partial(NpyRecording, path)),
+    ]
+    return [Stream(path.name, own) for ends, own in openers if path.name.lower().endswith(ends)]
+
+
+def _below(folder: Path, suffix: str) -> list[Path]:
+    any_case = "".join(f"[{letter}{letter.upper()}]" for letter in suffix[1:])
+    return _in_order(own for own in folder.rglob(f"*.{any_case}") if not own.name.startswith("."))
+
+
+def _guarded(path: Path, streams: Callable[[], list[Stream]]) -> list[Stream]:
+    """No file ends in a traceback."""
+    guard = explaining(path)
+    return [replace(own, open=guard(own.open)) for own in guard(streams)()]
 
 
 def open_ephys_streams(folder: Path) -> list[Stream]:
-    structures = _in_order(folder.rglob(open_ephys_binary.STRUCTURE))
-    older = _in_order({own.parent for own in folder.rglob(f"*{open_ephys_legacy.SUFFIX}")})
-    return [
-        *(stream for own in structures for stream in open_ephys_binary.find_streams(own)),
-        *(stream for own in older for stream in open_ephys_legacy.find_streams(own)),
-    ]
+    def find() -> list[Stream]:
+        older = _in_order({own.parent for own in _below(folder, open_ephys_legacy.SUFFIX)})
+        return [
+            *(
+                one
+                for own in _below(folder, ".oebin")
+                for one in open_ephys_binary.find_streams(own)
+            ),
+            *(one for own in older for one in open_ephys_legacy.find_streams(own)),
+            *(
+                one
+                for own in _below(folder, nwb.SUFFIX)
+                if own.stem.startswith("experiment")
+                for one in nwb.find_streams(own)
+            ),
+        ]
+
+    return _guarded(folder, find)
 
 
 def _enclosing_streams(path: Path) -> list[Stream]:
     """Those of the binary recording that `path` lies in; inside a stream's folder, that stream."""
     for folder in path.resolve().parents[:_LEVELS_BELOW_STRUCTURE]:
         inside = path.resolve().relative_to(folder).parts
-        if (folder / open_ephys_binary.STRUCTURE).is_file() and inside[0] in (
+        structure = companion(folder, open_ephys_binary.STRUCTURE)
+        if structure.is_file() and inside[0].lower() in (
             *("continuous", "events", "spikes"),
             *(open_ephys_binary.STRUCTURE, "sync_messages.txt"),
         ):
-            streams = open_ephys_binary.find_streams(folder / open_ephys_binary.STRUCTURE)
+            streams = open_ephys_binary.find_streams(structure)
             named = [own for own in streams if any(f", {part}: " in own.label for part in inside)]
             return named or streams
     return []
+
+
+def _find_streams(path: Path) -> list[Stream]:
+    if streams := _enclosing_streams(path):
+        return streams
+    if path.is_file():
+        belongs = path.suffix.lower() in (open_ephys_legacy.SUFFIX, ".events", ".openephys", ".xml")
+        return open_ephys_streams(path.parent) if belongs else _file_streams(path)
+    if streams := open_ephys_streams(path):
+        return streams
+    for suffix, system in neo_formats.FOLDER_READERS.items():
+        if any(own.parent == path or system == "SpikeGLX" for own in _below(path, suffix)):
+            return neo_formats.find_streams(path, system)
+    ends = (*_SIGNAL_FILES, nwb.SUFFIX)
+    files = (
+        own for own in path.iterdir() if own.name.lower().endswith(ends) and own.name[0] != "."
+    )
+    return [stream for own in _in_order(files) for stream in _file_streams(own)]
 
 
 def find_streams(path: Path) -> list[Stream]:
     """Every stream of every recording that `path` is, holds or lies in."""
     if not path.exists():
         raise UserError(f"There is no {path}. Check the name.")
-    if streams := _enclosing_streams(path):
+    return _guarded(path, partial(_find_streams, path))
+
+
+def _chosen(streams: list[Stream], wanted: int | str | None) -> list[Stream]:
+    if wanted is None:
         return streams
-    if path.is_file():
-        belongs = path.suffix in (open_ephys_legacy.SUFFIX, ".events", ".openephys", ".xml")
-        return open_ephys_streams(path.parent) if belongs else _file_streams(path)
-    files = _in_order(own for own in path.iterdir() if own.suffix.lower() in _SIGNAL_FILES)
-    return open_ephys_streams(path) or [stream for own in files for stream in _file_streams(own)]
+    if str(wanted).isdecimal():
+        return streams[int(wanted) - 1 : int(wanted)]
+    named = [own for own in streams if own.name == wanted]
+    return named or [own for own in streams if str(wanted).lower() in own.label.lower()]
 
 
 def open_recording(
-    path: Path | str, rate_hz: float | None = None, stream: int | None = None
+    path: Path | str, rate_hz: float | None = None, stream: int | str | None = None
 ) -> Recording:
-    """Open a .npy, CSV, EDF, BDF, BrainVision or XDF file, or any part of an Open Ephys recording.
+    """Open a file, or any part of a recording that has several. docs/recordings.md lists them.
 
-    `rate_hz` is for files that do not state theirs. `stream` chooses among several, from 1.
+    `rate_hz` is for files that do not state theirs. `stream` chooses among several, by its number
+    from 1 or by its name, such as a MATLAB variable's.
     """
     path = Path(path)
     if rate_hz is not None and not 0 < rate_hz < math.inf:
@@ -91,15 +173,14 @@ def open_recording(
         raise UserError(
             f"{path} has lost its structure.oebin. Copy one from a recording of the same chain."
             if lost
-            else f"{path} is not a recording that phaseloop reads. Give the folder of an Open "
-            "Ephys recording, or a .npy, .csv, .edf, .bdf, .vhdr or .xdf file."
+            else f"{path} is not a recording that phaseloop reads. Give {_FORMATS}."
         )
-    if stream is None and len(streams) == 1:
-        stream = 1
-    if stream is None or not 1 <= stream <= len(streams):
+    if len(chosen := _chosen(streams, stream)) != 1:
         listing = "".join(f"\n  --stream {n}   {own.label}" for n, own in enumerate(streams, 1))
         raise SeveralStreamsError(f"{path} holds these streams. Choose one:{listing}")
-    recording = streams[stream - 1].open(rate_hz)
+    recording = chosen[0].open(rate_hz)
+    if not (recording.samples and 0 < recording.rate_hz < math.inf):
+        raise UserError(f"{path} holds no samples at any rate. Export or copy it again.")
     if rate_hz is not None and not math.isclose(rate_hz, recording.rate_hz, rel_tol=1e-4):
         raise UserError(f"{path.name} was recorded at {recording.rate_hz:g} Hz. Leave --rate out.")
     return recording

@@ -10,6 +10,7 @@ import numpy as np
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
 from phaseloop.recordings.base import Recording, needed_rate, numbered_names, read_in_pieces
+from phaseloop.recordings.units import look_like_volts
 
 
 class NpyRecording(Recording):
@@ -19,6 +20,8 @@ class NpyRecording(Recording):
         self.path, self.rate_hz = path, needed_rate(path, rate_hz)
         channels, self.samples = self._map().shape
         self.channel_names = numbered_names(channels)
+        if look_like_volts(self.read(0, 10_000, [1])).all():
+            self.flaws = ["The values look like volts. Phases hold, but what says µV is in volts."]
 
     def _map(self) -> Array:
         """Mapped anew for each piece, or all that was read would stay in memory."""

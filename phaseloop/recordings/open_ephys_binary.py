@@ -1,15 +1,16 @@
 """The Open Ephys binary format of GUI 0.5 to 1.0.
 
-open-ephys-python-tools reads the structure. Samples and edges are read here, because the library
-keeps all that it has read in memory, and gives up on the files that a crash leaves.
+It is read here, because open-ephys-python-tools keeps all that it has read in memory, and both it
+and neo give up on the files that a crash leaves.
 """
 
 from __future__ import annotations
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timezone
-from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,43 +18,51 @@ import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
-from phaseloop.recordings.base import Edge, Recording, Stream, microvolts_in, read_in_pieces
-from phaseloop.recordings.sample_numbers import find_gaps, place_edges
+from phaseloop.recordings.base import Edge, Recording, Stream, companion, read_in_pieces, size_words
+from phaseloop.recordings.open_ephys_events import Numbered, own_edges
+from phaseloop.recordings.sample_numbers import find_gaps
+from phaseloop.recordings.units import microvolts_a_count
+from phaseloop.system.text import decode
 
 STRUCTURE = "structure.oebin"
 _NO_NUMBERS = np.empty(0, np.int64)
 
 
-def _column(path: Path) -> Array:
-    """A one-column .npy, as long as the file is: after a crash its header is out of date."""
-    try:
-        with path.open("rb") as file:
-            np.lib.format.read_magic(file)
-            dtype = np.lib.format.read_array_header_1_0(file)[2]
-            count = (path.stat().st_size - file.tell()) // dtype.itemsize
-            if count and dtype.kind in "iu":
-                return np.memmap(path, dtype, "r", file.tell(), (count,))
-    except (FileNotFoundError, ValueError, SyntaxError):
-        pass
-    return _NO_NUMBERS
+def _column(path: Path) -> Array | None:
+    """A one-column .npy of whole numbers, as long as the file is; None if it is no such thing.
+
+    After a crash its header's shape is out of date, or torn.
+    """
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        top = file.read(128)
+    if not top:
+        return _NO_NUMBERS
+    if not (found := re.match(rb"(?s)\x93NUMPY\x01.(..).*?'descr': *'([<|][iu][1248])'", top)):
+        return None
+    offset, dtype = 10 + int.from_bytes(found[1], "little"), np.dtype(found[2].decode())
+    count = (path.stat().st_size - offset) // dtype.itemsize
+    return np.memmap(path, dtype, "r", offset, (count,)) if count > 0 else _NO_NUMBERS
 
 
 def find_streams(structure: Path) -> list[Stream]:
-    from open_ephys.analysis.formats.BinaryRecording import BinaryRecording as Reader
-
     def stream(index: int, about: dict[str, Any]) -> Stream:
-        place = "/".join(structure.resolve().parent.parts[-3:])
-        size = f"{about['num_channels']} channels at {about['sample_rate']:g} Hz"
-        label = f"{place}, {about['folder_name'].strip('/')}: {size}"
-        return Stream(label, lambda _: BinaryRecording(structure.parent, info, index))
+        place, name = "/".join(structure.resolve().parent.parts[-3:]), _name(about)
+        label = f"{place}, {name}: {size_words(about['num_channels'], about['sample_rate'])}"
+        return Stream(label, lambda _: BinaryRecording(structure.parent, info, index), name)
 
     try:
-        info = Reader(str(structure.parent)).info
+        info = json.loads(decode(structure.read_bytes())[0])
         return [stream(index, about) for index, about in enumerate(info["continuous"])]
     except (ValueError, KeyError, TypeError, AttributeError):
         raise UserError(
             f"{structure} is damaged. Copy it again, or from another recording of the same chain."
         ) from None
+
+
+def _name(about: dict[str, Any]) -> str:
+    return str(re.split(r"[\\/]", about["folder_name"])[0])
 
 
 class BinaryRecording(Recording):
@@ -63,28 +72,32 @@ class BinaryRecording(Recording):
         self.path, self.index, self._info = folder, index, info
         self._about = about = info["continuous"][index]
         self._before_06 = "stream_name" not in about
-        self._file = folder / "continuous" / about["folder_name"] / "continuous.dat"
+        self._file = companion(folder, f"continuous/{about['folder_name']}/continuous.dat")
         self.rate_hz = float(about["sample_rate"])
         self.channel_names = [channel["channel_name"] for channel in about["channels"]]
         self._scales = np.array(
-            [c["bit_volts"] * microvolts_in(c.get("units")) for c in about["channels"]], np.float32
+            [microvolts_a_count(c["bit_volts"], c.get("units")) for c in about["channels"]],
+            np.float32,
         )
         size = self._file.stat().st_size if self._file.is_file() else 0
         self.samples, torn = divmod(size, 2 * max(len(self._scales), 1))
         if not self.samples:
             raise UserError(f"{self._file} is missing or empty. Copy the whole recording folder.")
+        messages = companion(folder, "sync_messages.txt")
+        self._messages = decode(messages.read_bytes())[0] if messages.is_file() else ""
         self._read_clock(bool(torn))
+        self._read_edges()
 
     @property
     def _numbers_name(self) -> str:
         return "timestamps.npy" if self._before_06 else "sample_numbers.npy"
 
     def _read_clock(self, torn: bool) -> None:
-        messages = self.path / "sync_messages.txt"
-        text = messages.read_text(errors="replace") if messages.is_file() else ""
+        text = self._messages
         if found := re.search(r"1970 UTC\): (\d{12,13})\b", text):
             self.started = datetime.fromtimestamp(int(found[1]) / 1000, timezone.utc)
-        numbers = _column(self._file.with_name(self._numbers_name))
+        numbers = _column(companion(self._file.parent, self._numbers_name))
+        numbers = _NO_NUMBERS if numbers is None else numbers
         gaps = find_gaps(numbers[: self.samples])
         if numbers.size and gaps is not None:
             self.first_sample_number, self.gaps = int(numbers[0]), gaps
@@ -94,7 +107,9 @@ class BinaryRecording(Recording):
                 ]
             return
         source, name = self._about["source_processor_id"], self._about.get("stream_name", "")
-        own = rf"\({source}\) - {re.escape(name)} @.*: (\d+)|Id: {source} .*start time: (\d+)"
+        part = self._about.get("source_processor_sub_idx", r"\d+")
+        own = rf"\({source}\) - {re.escape(name)} @.*: (\d+)"
+        own += rf"|Id: {source} subProcessor: {part} start time: (\d+)"
         found = re.search(own, text)
         self.first_sample_number = int(found[1] or found[2]) if found else 0
         doubt = "" if found else ", and TTL edges may be shifted"
@@ -104,28 +119,38 @@ class BinaryRecording(Recording):
         rows, width = np.asarray(channels) - 1, len(self._scales)
 
         def piece(start: int, stop: int) -> Array:
-            counts = np.fromfile(self._file, "<i2", (stop - start) * width, "", 2 * start * width)
-            return counts.reshape(-1, width).T[rows] * self._scales[rows, None]
+            # Mapped anew for each piece, or all that was read would stay in memory.
+            counts = np.memmap(self._file, "<i2", "r", 2 * start * width, (stop - start, width))
+            return np.asarray(counts).T[rows] * self._scales[rows, None]
 
         return read_in_pieces(piece, start, min(stop, self.samples), width)
 
-    def _is_own(self, events: dict[str, Any]) -> bool:
-        # GUI 0.5 does not say to which stream events belong, only their rate.
-        same_name = events.get("stream_name") == self._about.get("stream_name")
-        return same_name and events.get("sample_rate") == self._about["sample_rate"]
+    def _is_alike(self, other: dict[str, Any]) -> bool:
+        return all(other.get(key) == self._about.get(key) for key in ("stream_name", "sample_rate"))
 
-    @cached_property
-    def _edges(self) -> list[Edge]:
-        edges = []
-        for events in filter(self._is_own, self._info.get("events", [])):
-            folder = self.path / "events" / events["folder_name"]
-            states = _column(folder / ("channel_states.npy" if self._before_06 else "states.npy"))
-            pairs = zip(
-                _column(folder / self._numbers_name).tolist(), states.tolist(), strict=False
-            )
-            numbered = ((number, abs(state), state > 0) for number, state in pairs)
-            edges += place_edges(numbered, self.first_sample_number, self.gaps, self.samples)
-        return sorted(edges, key=lambda edge: edge.sample)
+    def _numbered(self, events: dict[str, Any]) -> Iterator[tuple[int, int, bool]]:
+        folder = companion(self.path, f"events/{events['folder_name']}")
+        names = (self._numbers_name, "channel_states.npy" if self._before_06 else "states.npy")
+        numbers, states = (_column(companion(folder, name)) for name in names)
+        if numbers is not None and states is not None:
+            pairs = zip(numbers.tolist(), states.tolist(), strict=False)
+            yield from ((number, abs(state), state > 0) for number, state in pairs if state)
+        if numbers is None or states is None or numbers.size != np.count_nonzero(states):
+            files = " or ".join(names)
+            damage = f"TTL edges of {_name(events)} are lost: its {files} is missing or damaged."
+            self.flaws = [*self.flaws, damage]
+
+    def _read_edges(self) -> None:
+        sources: dict[str, Numbered] = {}
+        for own in filter(self._is_alike, self._info.get("events", [])):
+            if "TTL" in own["folder_name"].removeprefix(_name(own)):
+                sources[_name(own)] = chain(sources.get(_name(own), ()), self._numbered(own))
+        alike = [_name(own) for own in filter(self._is_alike, self._info["continuous"])]
+        devices = re.findall(
+            r"(?m)(?:Id: |^Start Time for .*\()(\d+)(?: subProcessor|\) - )", self._messages
+        )
+        self._edges, notes = own_edges(self, _name(self._about), sources, alike, devices)
+        self.flaws = [*self.flaws, *notes]
 
     def edges(self) -> list[Edge]:
         return self._edges

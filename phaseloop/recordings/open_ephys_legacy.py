@@ -1,6 +1,6 @@
 """The older Open Ephys format: a .continuous file for each channel.
 
-The structure file is written last and a crash leaves none, so only the files' own headers count.
+The structure file is written last and a crash leaves none, so it gives only the channels' order.
 open-ephys-python-tools reads those. It would load each channel whole, so records are read here.
 """
 
@@ -9,15 +9,17 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
-from phaseloop.recordings.base import Edge, Recording, Stream
+from phaseloop.recordings.base import Edge, Recording, Stream, companion, read_in_pieces, size_words
 from phaseloop.recordings.sample_numbers import find_gaps, place_edges
+from phaseloop.recordings.triggers import kept_apart
+from phaseloop.recordings.units import microvolts_a_count
+from phaseloop.system.text import decode
 
 SUFFIX = ".continuous"
 _HEADER_BYTES, _RECORD_SAMPLES, _TTL = 1024, 1024, 3
@@ -38,7 +40,8 @@ _EVENT = np.dtype(
         ("recording", "<u2"),
     ]
 )
-_INPUTS_IN_VOLTS = ("AUX", "ADC")
+_INPUTS = ("AUX", "ADC")
+_MARKER = np.array([*range(9), 255], "u1")
 
 
 @dataclass(frozen=True)
@@ -49,15 +52,36 @@ class _Channel:
     bit_volts: float
 
     @property
-    def kind(self) -> int:
-        """0 for the headstage's channels, which the GUI shows first."""
-        return next((n for n, own in enumerate(_INPUTS_IN_VOLTS, 1) if own in self.name), 0)
-
-    @property
     def stream(self) -> tuple[str, str]:
         """What the file's name says before the channel, and after it: "_2" in experiment 2."""
-        before, found, after = self.path.stem.rpartition(f"_{self.name}")
-        return (before, after) if found else (self.path.stem.partition("_")[0], "")
+        spelt = self.name.replace("_", "-").replace(" ", "")
+        named = rf"(?i)(.+?)_(?:{re.escape(self.name)}|{re.escape(spelt)})(_\d+|)"
+        # GUI 0.5.5 numbers its files. Some others have been renamed.
+        for pattern in (named, r"(\d+)_\d+(_\d+|)", r"(.*?)_?[^_]*?(_\d+|)"):
+            if found := re.fullmatch(pattern, self.path.stem):
+                return found[1], found[2]
+        return "", ""
+
+    @property
+    def records(self) -> int:
+        return _whole_items(self.path, _RECORD)
+
+    def read(self, start: int, stop: int) -> Array:
+        offset = _HEADER_BYTES + start * _RECORD.itemsize
+        return np.fromfile(self.path, _RECORD, stop - start, "", offset)
+
+    def places(self) -> Array:
+        """The recording and sample number of each sound record, and its place in the file."""
+        found = []
+        for at in range(0, self.records, 8192):
+            own = self.read(at, min(at + 8192, self.records))
+            sound = np.flatnonzero(_are_sound(own))
+            found.append(np.c_[own["recording"][sound], own["number"][sound], at + sound])
+        return np.concatenate(found)
+
+
+def _are_sound(records: Array) -> Array:
+    return (records["marker"] == _MARKER).all(1)
 
 
 def _describe(path: Path) -> _Channel:
@@ -76,75 +100,110 @@ def _whole_items(path: Path, dtype: np.dtype[np.void]) -> int:
     return max(path.stat().st_size - _HEADER_BYTES, 0) // dtype.itemsize
 
 
-def _records(path: Path, start: int, stop: int) -> Array:
-    return np.fromfile(path, _RECORD, stop - start, "", _HEADER_BYTES + start * _RECORD.itemsize)
-
-
 def find_streams(folder: Path) -> list[Stream]:
-    groups: dict[tuple[str, str], list[_Channel]] = {}
-    for channel in map(_describe, folder.glob(f"*{SUFFIX}")):
-        groups.setdefault(channel.stream, []).append(channel)
+    listing = "".join(decode(own.read_bytes())[0] for own in sorted(folder.glob("*.openephys")))
+    listed = list(dict.fromkeys(re.findall(r'filename="(.*?)"', listing.lower())))
+
+    def order(own: _Channel) -> tuple[int, int, str]:
+        """The GUI's, or else as it would be: the headstage first."""
+        name = own.path.name.lower()
+        kind = next((n for n, word in enumerate(_INPUTS, 1) if word in own.name), 0)
+        natural = re.sub(r"\d+", lambda number: number[0].zfill(9), name)
+        return (0, listed.index(name), "") if name in listed else (1, kind, natural)
+
+    groups: dict[tuple[str, str, float], list[_Channel]] = {}
+    files = (own for own in folder.iterdir() if own.suffix.lower() == SUFFIX)
+    for channel in sorted(map(_describe, files), key=order):
+        groups.setdefault((*channel.stream, channel.rate_hz), []).append(channel)
     return [stream for key in sorted(groups) for stream in _recordings_of(groups[key])]
 
 
+def _shared_records(channels: list[_Channel]) -> tuple[Array, list[Array]]:
+    """The recording and sample number of the records that all have, and their places in each."""
+    if not (count := min(own.records for own in channels)):
+        raise UserError(f"A channel in {channels[0].path.parent} is empty. Copy the whole folder.")
+    ends = {tuple(own.read(at, at + 1)["number"][0] for at in (0, count - 1)) for own in channels}
+    if len(ends) == 1:  # this spares reading every file
+        places = channels[0].places()
+        places = places[places[:, 2] < count]
+        return places[:, :2], [places[:, 2]] * len(channels)
+    each = [{(take, number): at for take, number, at in own.places().tolist()} for own in channels]
+    shared = [key for key in each[0] if all(key in own for own in each)]
+    if not shared:
+        raise UserError(f"The channels in {channels[0].path.parent} share no time. Part them.")
+    return np.array(shared), [np.array([own[key] for key in shared]) for own in each]
+
+
 def _recordings_of(channels: list[_Channel]) -> list[Stream]:
-    channels.sort(key=lambda own: (own.kind, [int(n) for n in re.findall(r"\d+", own.name)]))
-    first, count = channels[0], min(_whole_items(own.path, _RECORD) for own in channels)
-    if not count:
-        raise UserError(f"A channel in {first.path.parent} is empty. Copy the whole folder.")
-    pieces = (_records(first.path, at, min(at + 8192, count)) for at in range(0, count, 8192))
-    numbers, takes = np.hstack([[piece["number"], piece["recording"]] for piece in pieces])
-    starts = [0, *(np.flatnonzero(np.diff(takes)) + 1).tolist(), count]
+    first, (keys, places) = channels[0], _shared_records(channels)
+    starts = [0, *(np.flatnonzero(np.diff(keys[:, 0])) + 1).tolist(), len(keys)]
+    whole = _HEADER_BYTES + len(keys) * _RECORD.itemsize
+    torn = any(own.path.stat().st_size != whole for own in channels)
 
     def stream(start: int, stop: int) -> Stream:
-        place = f"{first.path.resolve().parent.name}, {''.join(first.stream)}"
-        size = f"{len(channels)} channels at {first.rate_hz:g} Hz"
+        place, take = (
+            f"{first.path.resolve().parent.name}, {''.join(first.stream)}",
+            int(keys[start, 0]),
+        )
+        own = [some[start:stop] for some in places]
         return Stream(
-            f"{place}, recording {takes[start] + 1}: {size}",
-            lambda _: LegacyRecording(channels, start, numbers[start:stop], int(takes[start])),
+            f"{place}, recording {take + 1}: {size_words(len(channels), first.rate_hz)}",
+            lambda _: LegacyRecording(channels, own, keys[start:stop, 1], take, torn),
         )
 
     return list(map(stream, starts[:-1], starts[1:]))
 
 
 class LegacyRecording(Recording):
-    """The records from `first_record` on, which begin at the sample `numbers`."""
+    """Each channel's records at its `places`, which begin at the sample `numbers`."""
 
     def __init__(
-        self, channels: list[_Channel], first_record: int, numbers: Array, take: int
+        self, channels: list[_Channel], places: list[Array], numbers: Array, take: int, torn: bool
     ) -> None:
-        self._channels, self._first_record, self._take = channels, first_record, take
+        self._channels, self._places = channels, places
         self.path, self.rate_hz = channels[0].path.parent, channels[0].rate_hz
         self.channel_names = [channel.name for channel in channels]
         self.samples, self.first_sample_number = len(numbers) * _RECORD_SAMPLES, int(numbers[0])
         self.gaps = find_gaps(numbers, _RECORD_SAMPLES) or []
-        sizes = {channel.path.stat().st_size - _HEADER_BYTES for channel in channels}
-        if len(sizes) > 1 or sizes.pop() % _RECORD.itemsize:
-            self.flaws = ["The recording was not closed. It ends with its shortest channel."]
+        self._edges, self.flaws = self._read_edges(take)
+        if torn:
+            self.flaws.append(
+                "The recording was not closed, or is damaged. Only what all channels hold is read."
+            )
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
-        stop = max(min(stop, self.samples), start)
-        first, skipped = divmod(start + self._first_record * _RECORD_SAMPLES, _RECORD_SAMPLES)
-        last = self._first_record + -(-stop // _RECORD_SAMPLES)
-        rows = []
-        for channel in (self._channels[number - 1] for number in channels):
-            counts = _records(channel.path, first, last)["samples"].ravel()
-            scale = channel.bit_volts * (1e6 if channel.kind else 1)
-            rows.append(counts[skipped : skipped + stop - start] * np.float32(scale))
-        return np.array(rows, np.float32)
+        def row(index: int, start: int, stop: int) -> Array:
+            channel = self._channels[index]
+            places = self._places[index][start // _RECORD_SAMPLES : -(-stop // _RECORD_SAMPLES)]
+            records = channel.read(places.min(), places.max() + 1)[places - places.min()]
+            scales = np.where(_are_sound(records), microvolts_a_count(channel.bit_volts), np.nan)
+            values = records["samples"] * scales[:, None].astype(np.float32)
+            return values.ravel()[start % _RECORD_SAMPLES :][: stop - start]
 
-    @cached_property
-    def _edges(self) -> list[Edge]:
+        def piece(start: int, stop: int) -> Array:
+            return np.array([row(number - 1, start, stop) for number in channels], np.float32)
+
+        return read_in_pieces(piece, start, min(stop, self.samples), len(channels))
+
+    def _read_edges(self, take: int) -> tuple[list[Edge], list[str]]:
         stream, experiment = self._channels[0].stream
-        paths = (self.path / f"{name}{experiment}.events" for name in (stream, "all_channels"))
-        path = next(filter(Path.is_file, paths), None)
-        if path is None or not (count := _whole_items(path, _EVENT)):
-            return []
-        events = np.fromfile(path, _EVENT, count, "", _HEADER_BYTES)
-        events = events[(events["kind"] == _TTL) & (events["recording"] == self._take)]
-        numbered = ((int(e["number"]), int(e["line"]) + 1, bool(e["state"])) for e in events)
-        edges = place_edges(numbered, self.first_sample_number, self.gaps, self.samples)
-        return sorted(edges, key=lambda edge: edge.sample)
+        paths = (
+            companion(self.path, f"{own}{experiment}.events") for own in (stream, "all_channels")
+        )
+        if not (path := next(filter(Path.is_file, paths), None)):
+            return [], ["There is no .events file for these channels, so there are no TTL edges."]
+        count, sources = _whole_items(path, _EVENT), {}
+        events = (
+            np.fromfile(path, _EVENT, count, "", _HEADER_BYTES) if count else np.empty(0, _EVENT)
+        )
+        events = events[(events["kind"] == _TTL) & (events["recording"] == take)]
+        for node in np.unique(events["source"]):
+            own = events[events["source"] == node]
+            numbered = ((int(e["number"]), int(e["line"]) + 1, bool(e["state"])) for e in own)
+            sources[f"node {node}"] = place_edges(
+                numbered, self.first_sample_number, self.gaps, self.samples
+            )
+        return kept_apart(sources)
 
     def edges(self) -> list[Edge]:
         return self._edges

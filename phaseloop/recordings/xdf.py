@@ -16,13 +16,14 @@ from phaseloop.recordings.base import (
     Marker,
     Stream,
     gaps_in,
-    microvolts_in,
     numbered_names,
 )
+from phaseloop.recordings.units import microvolts_in
 
 _MAX_BYTES = 2_000_000_000
 _LEAST_GAP_S = 0.1  # LSL stamps whole chunks, so its times jitter
 _RATE_TOLERANCE = 0.01
+_FURTHEST_MARKER_S = 10
 
 
 def _field(node: object, *names: str) -> list[Any]:
@@ -44,10 +45,7 @@ def find_streams(path: Path) -> list[Stream]:
         raise UserError(f"{path} is over 2 GB, and XDF is read whole. Export it as EDF or .npy.")
     # It warns of clock resets in its own terms; they are reported as gaps here.
     logging.getLogger("pyxdf").setLevel(logging.ERROR)
-    try:
-        streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False, verbose=False)[0]
-    except Exception as error:  # pyxdf fails in many ways on a damaged file
-        raise UserError(f"{path} cannot be read ({error}). Export or copy it again.") from None
+    streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False, verbose=False)[0]
     signals, markers = list[Any](), list[Any]()
     for stream in (stream for stream in streams if len(stream["time_stamps"])):
         regular = isinstance(stream["time_series"], np.ndarray) and _nominal_hz(stream) > 0
@@ -59,6 +57,7 @@ def find_streams(path: Path) -> list[Stream]:
             f"{path.name}, {own['info']['name'][0]}: {own['time_series'].shape[1]} channels at "
             f"{_nominal_hz(own):g} Hz",
             partial(XdfRecording, path, own, markers),
+            own["info"]["name"][0],
         )
         for own in signals
     ]
@@ -70,12 +69,13 @@ class XdfRecording(ArrayRecording):
     def __init__(
         self, path: Path, stream: dict[str, Any], markers: list[Any], rate_hz: float | None
     ) -> None:
-        data, self._marker_streams = stream["time_series"].T.astype(np.float32), markers
+        data = stream["time_series"].T.astype(np.float32)
         described = _field(stream["info"], "desc", "channels", "channel")[: len(data)]
-        names = numbered_names(len(data))
+        names, units = numbered_names(len(data)), [""] * len(data)
         for row, about in enumerate(described):
             names[row] = next(filter(None, _field(about, "label")), names[row])
-            data[row] *= microvolts_in(next(iter(_field(about, "unit")), ""))
+            units[row] = next(iter(_field(about, "unit")), "")
+            data[row] *= microvolts_in(units[row])
         super().__init__(path, data, rate_hz or _nominal_hz(stream), names)
         self._times_s: Array = np.asarray(stream["time_stamps"], float)
         self.gaps = gaps_in(self._times_s, self.rate_hz, max(_LEAST_GAP_S, 5 / self.rate_hz))
@@ -86,6 +86,19 @@ class XdfRecording(ArrayRecording):
                 f"The stream is read at {self.rate_hz:g} Hz, but its timestamps give "
                 f"{true_hz:.2f} Hz. To use that, add --rate {true_hz:.2f}."
             ]
+        self.guess_volts([not unit for unit in units])
+        self._marker_streams = list(filter(self._shares_the_clock, markers))
+
+    def _shares_the_clock(self, stream: dict[str, Any]) -> bool:
+        stamps_s = np.asarray(stream["time_stamps"])
+        off_s = np.abs(stamps_s - stamps_s.clip(self._times_s.min(), self._times_s.max())).min()
+        if off_s > _FURTHEST_MARKER_S:
+            self.flaws = [
+                *self.flaws,
+                f"The markers of {stream['info']['name'][0]} lie {off_s:.3g} s from the signal, "
+                "so they are on another clock, and are left out. Stamp them with LSL's clock.",
+            ]
+        return bool(off_s <= _FURTHEST_MARKER_S)
 
     def markers(self) -> list[Marker]:
         """At the sample with the same timestamp."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 Effect = Literal["live", "disarm", "refit", "recalibrate", "reload"]
 """When a change takes hold: at once; at once, and it disarms; after a refit to the stored
@@ -30,6 +30,12 @@ _UNITS = {
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _choose_in_any_case(cls, value: object, info: ValidationInfo) -> object:
+        choices = get_args(cls.model_fields[info.field_name or ""].annotation)
+        return value.lower() if isinstance(value, str) and value.lower() in choices else value
 
 
 def setting(

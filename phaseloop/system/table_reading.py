@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from collections import Counter
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
+from phaseloop.system.headings import name_and_unit
 from phaseloop.system.text import decode
 
 MAX_BYTES = 100_000_000
 _NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,' \u202f’]*([eE][-+−]?\d+)?")
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
+# Spreadsheets' errors are like #N/A, #DIV/0! or #WERT!, by their language.
+_ERROR = r"#(?:[A-Z]/[A-Z]|NV|[¡¿]?[A-ZА-Я/0_.]+[!?]|#+)"
+_MISSING = re.compile(rf"|(?i:-?nan|na|n/a|#n/a|null|none)|{_ERROR}|Err:\d+")
+_COMMENT = re.compile(rf"\s*(?!{_ERROR}\s*(?:[,;|\t ]|$))([#%]|```)")
 _UNIT = re.compile(r"(?i)[(\[]?([mµμu]?[sv]|sec|seconds|-)?[)\]]?")
+_NUMBER_AND_UNIT = re.compile(r"([-+−]?[\d.,' ]*\d) ?([mµμu]?[sV]|sec)")
+_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _SAMPLED_ROWS = 2000
 
 
@@ -49,24 +56,55 @@ def _delimiter(lines: list[str], path: Path) -> str:
     )
 
 
+def _make_plain(rows: list[list[str]]) -> dict[int, str]:
+    """Rewrite accountants' negatives. Take off the unit that a column's cells have; return it."""
+    middle = rows[len(rows) // 2 :][:_SAMPLED_ROWS]
+    units = {}
+    for column in range(max(map(len, middle), default=0)):
+        cells = [row[column] for row in middle if row[column:] and row[column]]
+        found = {own[2] if (own := _NUMBER_AND_UNIT.fullmatch(cell)) else "" for cell in cells}
+        if unit := found.pop() if len(found) == 1 else "":
+            units[column] = unit
+        if unit or any(map(_NEGATIVE.fullmatch, cells)):
+            for row in (row for row in rows if row[column:]):
+                if (own := _NUMBER_AND_UNIT.fullmatch(row[column])) and own[2] == unit:
+                    row[column] = own[1].strip()
+                if own := _NEGATIVE.fullmatch(row[column]):
+                    row[column] = f"-{own[1] or own[2]}"
+    return units
+
+
 class Table:
     """The rows below any titles. `headings` is None if no row names the columns."""
 
     def __init__(self, path: Path) -> None:
         if path.stat().st_size > MAX_BYTES:
             raise UserError(f"{path} is over 100 MB, too much for a table. Save a part of it.")
-        self._path, lines = path, decode(path.read_bytes())[0].split("\n")
-        lines = ["" if line.lstrip().startswith("#") else line for line in lines]
+        text = unicodedata.normalize("NFKC", decode(path.read_bytes())[0]).replace("\0", "")
+        self._path, lines = path, text.split("\n")
+        comments = {at: line for at, line in enumerate(lines, 1) if _COMMENT.match(line)}
+        lines = ["" if at in comments else line for at, line in enumerate(lines, 1)]
         if not any(re.search(r"\d", line) for line in lines):
             raise UserError(f"{path} holds no numbers. Check that it is the right file.")
-        reader = csv.reader(lines, delimiter=_delimiter(lines, path), skipinitialspace=True)
+        split = partial(csv.reader, delimiter=_delimiter(lines, path), skipinitialspace=True)
+        reader = split(lines)
         try:
             rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
         except csv.Error as error:
             raise UserError(f"{path} is no CSV file ({error}). Save it as CSV.") from None
         rows = [(line, row) for line, row in rows if any(row)]
+        units = _make_plain([row for _, row in rows])
         first = self._first_data_row([row for _, row in rows])
         self.headings = self._headings([row for _, row in rows[:first]])
+        if not self.headings and (comment := comments.get(rows[first][0] - 1)):
+            # numpy.savetxt writes its header as a comment.
+            cells = [own.strip() for own in next(split([comment.strip().lstrip("#% ")]), [])]
+            self.headings = cells if len(cells) == self._usual_width > 1 else None
+        if self.headings:
+            self.headings = [
+                f"{name_and_unit(own)[0]} ({units[at]})" if at in units else own
+                for at, own in enumerate(self.headings)
+            ]
         self._lines = [line for line, _ in rows[first:]]
         self._rows = [row for _, row in rows[first:]]
         self.width = len(self.headings) if self.headings else self._usual_width
@@ -84,7 +122,9 @@ class Table:
         for index, row in enumerate(rows):
             cells = [cell for cell, number in zip(row, usual, strict=False) if number]
             numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-            if numbers and numbers + sum(cell.lower() in _MISSING for cell in cells) == sum(usual):
+            if numbers and numbers + sum(bool(_MISSING.fullmatch(cell)) for cell in cells) == sum(
+                usual
+            ):
                 # A first row with one bad cell is to be refused, not taken for a title.
                 above = rows[max(index - 2, 0) : index]
                 alike = [len(own) for own in above] == [len(row)] * 2
@@ -111,9 +151,11 @@ class Table:
                     votes[mark] += 1 if _GROUPED.fullmatch(cell) else _SAMPLED_ROWS**2
         return "," if votes[","] > votes["."] else "."
 
-    def holds_numbers(self, column: int) -> bool:
+    def holds_numbers(self, column: int, share: float = 0.5) -> bool:
+        """Whether over this share of its filled cells do. A column of errors keeps its place."""
         filled = [row[column] for row in self._rows[:_SAMPLED_ROWS] if row[column]]
-        return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) > len(filled)
+        numbers = sum(bool(_NUMBER.fullmatch(own) or _MISSING.fullmatch(own)) for own in filled)
+        return numbers > share * len(filled)
 
     def numbers(self, column: int, missing_allowed: bool = True) -> Array:
         """NaN for a missing value. Anything else that is no number is refused, with its line."""
@@ -124,7 +166,7 @@ class Table:
         values = np.full(len(self._rows), np.nan)
         for index, row in enumerate(self._rows):
             cell = row[column]
-            if missing_allowed and cell.lower() in _MISSING:
+            if missing_allowed and _MISSING.fullmatch(cell):
                 continue
             try:
                 values[index] = float(

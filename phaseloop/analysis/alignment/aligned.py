@@ -52,7 +52,8 @@ def _ttl_rows(recording: Recording, choices: Choices, line: int) -> list[Row]:
     for wanted in filter(None, (line, choices.epoch_line)):
         if not recording.rises(wanted).size:
             lines = _listed_lines(recording)
-            raise UserError(f"TTL line {wanted} never rises here. Lines that do: {lines}.")
+            never = f"TTL line {wanted} never rises here. Lines that do: {lines}."
+            raise UserError(" ".join([never, *recording.notes]))
     delay = choices.latency_ms * recording.rate_hz / 1000
     about = {"trial_type": "pulse", "source": "ttl", "line": line, "target_deg": choices.target_deg}
     rows: list[Row] = [

@@ -10,6 +10,7 @@ import numpy as np
 from phaseloop.errors import UserError
 from phaseloop.helper.protocols.epochs import Epoch
 from phaseloop.journal import Entry, read_journal, sound
+from phaseloop.system.headings import seconds_in
 from phaseloop.system.table_reading import Table
 
 _MAX_BYTES = 200_000_000
@@ -47,10 +48,11 @@ def epochs_in(entries: list[Entry]) -> list[Epoch]:
 
 def _times_in_table(path: Path) -> Iterable[float]:
     table = Table(path)
-    headings = [heading.lower() for heading in table.headings or []]
-    if "time_s" not in headings:
-        raise UserError(f"{path} has no column time_s. Give a journal, or a pulses.csv.")
-    return table.numbers(headings.index("time_s"), missing_allowed=False)
+    named = enumerate(table.headings or [])
+    for column, heading in sorted(named, key=lambda own: own[1].lower() != "time_s"):
+        if unit_s := seconds_in(heading):
+            return unit_s * table.numbers(column, missing_allowed=False)
+    raise UserError(f"{path} has no column time_s. Give a journal, or a pulses.csv.")
 
 
 def epochs_from(path: Path) -> list[Epoch]:

@@ -2,6 +2,7 @@ import shutil
 
 import numpy as np
 import pytest
+from neo.rawio import OpenEphysBinaryRawIO
 
 from phaseloop.errors import UserError
 from phaseloop.recordings import Edge, Gap, open_recording
@@ -28,6 +29,16 @@ def test_samples_and_edges_are_those_of_the_library(data, name, stream, rate, sa
     assert recording.read(1000, 5000, [1, 3]) == pytest.approx(wanted.T, rel=1e-5)
     numbers = {edge.sample + recording.first_sample_number for edge in recording.edges()}
     assert numbers <= set(theirs.events["sample_number"])
+
+
+def test_each_probe_is_read_as_neo_reads_it(data):
+    reader = OpenEphysBinaryRawIO(folder := data / "formats/openephys_0.6_neuropixels")
+    reader.parse_header()
+    for index, name in enumerate(reader.header["signal_streams"]["name"]):
+        counts = reader.get_analogsignal_chunk(0, 0, 0, 100, index)
+        wanted = reader.rescale_signal_raw_to_float(counts, stream_index=index)[:, 0]
+        ours = open_recording(folder, stream=name.partition("#")[2]).read(0, 100, [1])[0]
+        assert ours == pytest.approx(wanted * (1e6 if "DAQ" in name else 1), 1e-5)
 
 
 def test_an_edge_lies_at_the_sample_that_the_plugin_marked(data):

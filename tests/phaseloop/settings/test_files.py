@@ -90,3 +90,7 @@ def test_the_manual_lists_todays_settings():
     """To update it: python -m phaseloop.settings.describe docs/settings.md"""
     page = bundled("config").parent / "docs" / "settings.md"
     assert reference_tables() in page.read_text(encoding="utf-8")
+
+
+def test_a_choice_may_be_in_capitals():
+    assert load_settings(None, {"output.mode": "Timed"}).output.mode == "timed"

@@ -1,0 +1,158 @@
+"""NWB 2, above all as the GUI's record engine writes it.
+
+It is read through h5py. pynwb would be misled by the GUI, which states its first channel's scale
+twice, and gives volts where it means microvolts for all but the headstage.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+from phaseloop.errors import UserError
+from phaseloop.recordings.base import Edge, Gap, Marker, Stream, gaps_in
+from phaseloop.recordings.hdf5 import Hdf5Recording, opened, tables_in
+from phaseloop.recordings.open_ephys_events import node_of, own_edges
+from phaseloop.recordings.sample_numbers import find_gaps
+from phaseloop.recordings.units import microvolts_a_count, microvolts_in
+from phaseloop.system.text import decode
+
+if TYPE_CHECKING:
+    import h5py
+
+SUFFIX = ".nwb"
+_PIECE = 1 << 22
+
+
+def _text(value: object) -> str:
+    return decode(bytes(value))[0] if isinstance(value, bytes) else str(value)
+
+
+def _series_in(file: h5py.File) -> list[h5py.Group]:
+    """The electrical ones, or if there are none, every regular series of numbers."""
+    groups = [own.parent for own in tables_in(file) if own.name.endswith("/data")]
+    timed = [
+        own
+        for own in groups
+        if {"timestamps", "starting_time"} & set(own) and "full_word" not in own
+    ]
+    electrical = [
+        own for own in timed if _text(own.attrs.get("neurodata_type")) == "ElectricalSeries"
+    ]
+    return electrical or timed
+
+
+def _short(group: h5py.Group) -> str:
+    return str(group.name.rpartition("/")[2])
+
+
+def find_streams(path: Path) -> list[Stream]:
+    with opened(path) as file:
+        if not (series := _series_in(file)):
+            raise UserError(f"{path} holds no sampled signal. Give the file that has the raw data.")
+        return [
+            Stream(
+                f"{path.name}, {own.name[1:]}: {own['data'].shape}",
+                partial(_open, path, own.name),
+                _short(own),
+            )
+            for own in series
+        ]
+
+
+def _open(path: Path, name: str, _rate_hz: float | None) -> NwbRecording:
+    with opened(path) as file:
+        return NwbRecording(path, file[name])
+
+
+class NwbRecording(Hdf5Recording):
+    def __init__(self, path: Path, series: h5py.Group) -> None:
+        super().__init__(path, series["data"])
+        self._edges: list[Edge] = []
+        self._markers: list[Marker] = []
+        about, file = series["data"].attrs, series.file
+        if "channel_conversion" in series:
+            self._scales = np.array(series["channel_conversion"], float)
+        if isinstance(series.get("sync"), type(series["data"])):  # elsewhere that is a group
+            self._scales = np.array([microvolts_a_count(1e6 * own) for own in self._scales])
+            self._follow_sample_numbers(series)
+        else:
+            unit = microvolts_in(_text(about.get("unit")))
+            self._scales *= about.get("conversion", 1) * unit
+            self._offset = about.get("offset", 0) * unit
+            self._name_channels(series)
+            self._place_intervals(file, self._follow_clock(series))
+        with contextlib.suppress(KeyError, ValueError, TypeError):
+            started = datetime.fromisoformat(_text(file["session_start_time"][()]))
+            self.started = started if started.tzinfo else None
+
+    def _follow_sample_numbers(self, series: h5py.Group) -> None:
+        numbers, name = series["sync"], _short(series)
+        if len(numbers) != self.samples:
+            self.flaws = ["The recording was not closed: the GUI crashed, or the disk was full."]
+        self.samples = min(self.samples, len(numbers))
+        self.rate_hz = float(f"{1 / np.ravel(series['timestamps'].attrs['interval'])[0]:.7g}")
+        if abs(self.rate_hz - round(self.rate_hz)) < 0.01:  # the interval is a float32
+            self.rate_hz = float(round(self.rate_hz))
+        self.first_sample_number = int(numbers[0])
+        self.gaps = [gap for gap in find_gaps(numbers) or [] if gap.sample < self.samples]
+        stream, sources = name.partition(".")[2], {}
+        for key, own in series.parent.items():
+            if key.endswith(".TTL") and key[:-4].partition(".")[2] == stream:
+                pairs = zip(own["sync"][:].tolist(), np.ravel(own["data"]).tolist(), strict=False)
+                sources[key[:-4]] = [(at, abs(state), state > 0) for at, state in pairs if state]
+        streams = list(map(_short, _series_in(series.file)))
+        alike = [own for own in streams if own.partition(".")[2] == stream]
+        self._edges, notes = own_edges(self, name, sources, alike, list(map(node_of, streams)))
+        self.flaws = [*self.flaws, *notes]
+
+    def _name_channels(self, series: h5py.Group) -> None:
+        if "electrodes" in series:
+            rows, table = series["electrodes"][:], series.file[series["electrodes"].attrs["table"]]
+            for column in (
+                {"channel_name", "label"} & set(table) if len(rows) == len(self._scales) else ()
+            ):
+                self.channel_names = list(map(_text, table[column][:][rows]))
+
+    def _follow_clock(self, series: h5py.Group) -> float:
+        """Returns the first sample's time."""
+        if "starting_time" in series:
+            self.rate_hz = float(series["starting_time"].attrs["rate"])
+            return float(series["starting_time"][()])
+        times_s = series["timestamps"]
+        if len(times_s) != self.samples or not (step_s := np.median(np.diff(times_s[:_PIECE]))) > 0:
+            raise UserError(
+                f"The timestamps of {series.name} do not fit it. Choose another --stream."
+            )
+        gaps, skipped_s = list[Gap](), 0.0
+        for start in range(0, self.samples - 1, _PIECE):
+            piece_s = times_s[start : start + _PIECE + 1]
+            for sample, missing in gaps_in(piece_s, 1 / step_s):
+                gaps.append(Gap(start + sample, missing))
+                skipped_s += piece_s[sample] - piece_s[sample - 1]
+        rate_hz = (self.samples - 1 - len(gaps)) / (times_s[-1] - times_s[0] - skipped_s)
+        self.rate_hz, self.gaps = float(f"{rate_hz:.9g}"), gaps
+        return float(times_s[0])
+
+    def _place_intervals(self, file: h5py.File, start_s: float) -> None:
+        """Each row of a table like `trials` is a marker with the table's name."""
+        for name, table in file.get("intervals", {}).items():
+            times_s: Array = table["start_time"][:] - start_s
+            for sample, missing in self.gaps:
+                at_s = sample / self.rate_hz
+                times_s = np.where(
+                    times_s > at_s, np.maximum(times_s - missing / self.rate_hz, at_s), times_s
+                )
+            self._markers += [Marker(own, name) for own in times_s.tolist()]
+
+    def edges(self) -> list[Edge]:
+        return self._edges
+
+    def markers(self) -> list[Marker]:
+        return sorted(self._markers + super().markers())

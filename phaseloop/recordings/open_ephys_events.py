@@ -1,0 +1,45 @@
+"""To which stream of an Open Ephys recording a source of TTL events belongs."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+from phaseloop.recordings.base import Edge, Recording
+from phaseloop.recordings.sample_numbers import place_edges
+from phaseloop.recordings.triggers import kept_apart
+
+Numbered = Iterable[tuple[int, int, bool]]
+
+
+def node_of(name: str) -> str:
+    """From a name like "Acquisition_Board-100.Rhythm Data"."""
+    return name.partition(".")[0].rpartition("-")[2]
+
+
+def own_edges(
+    recording: Recording,
+    name: str,
+    sources: Mapping[str, Numbered],
+    alike: Sequence[str],
+    devices: Collection[str],
+) -> tuple[list[Edge], list[str]]:
+    """The edges of stream `name`, and notes.
+
+    `sources` and the streams `alike` share its rate and its name after the node. A device's events
+    are on its own clock. A plugin's do not say whose they are on. `devices` are nodes' numbers.
+    """
+    placed, notes = {}, []
+    for source, numbered in sources.items():
+        if source != name and (source in alike or node_of(source) in devices):
+            continue
+        edges = place_edges(
+            numbered, recording.first_sample_number, recording.gaps, recording.samples
+        )
+        if edges and source != name and len(alike) > 1:
+            notes.append(
+                f"The file does not say which of {', '.join(alike)} the TTL edges of {source} "
+                "belong to. They are shown with each; choose with --stream."
+            )
+        placed[source] = edges
+    edges, clashes = kept_apart(placed)
+    return edges, notes + clashes

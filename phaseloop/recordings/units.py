@@ -1,0 +1,44 @@
+"""From whatever a file says about its unit, or does not, to microvolts."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from oscilltrack.kernels.compiled import Array
+
+_PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3}
+_PREFIXES |= dict.fromkeys(("u", "µ", "μ", "mc", "micro", "mikro", "ƒê"), 1.0)  # last: Shift JIS
+_VOLTAGE = re.compile(r"(.*?)v(?:olts?)?")
+# No amplifier resolves so few microvolts, and no brain's signal is so small.
+_FINEST_STEP, _SMALLEST_SD = 0.005, 0.002
+
+
+def stated_microvolts(unit: object) -> float | None:
+    """None for any unit that is no voltage."""
+    found = _VOLTAGE.fullmatch(re.sub(r"[\s\0()\[\]._-]", "", str(unit).lower()))
+    return _PREFIXES.get(found[1]) if found else None
+
+
+def microvolts_in(unit: object) -> float:
+    """1 for any unit that is no voltage."""
+    return stated_microvolts(unit) or 1.0
+
+
+def microvolts_a_count(bit_volts: float, unit: object = "") -> float:
+    """Open Ephys counts a headstage in µV and its other inputs in V, and often names neither."""
+    return bit_volts * (stated_microvolts(unit) or (1e6 if bit_volts < _FINEST_STEP else 1))
+
+
+def look_like_volts(rows: Array) -> Array:
+    """For each row of samples that came without a unit."""
+    spreads = np.ma.masked_invalid(rows[:, :100_000]).std(1).filled(0)
+    return (spreads > 0) & (spreads < _SMALLEST_SD)
+
+
+def volts_note(names: list[str]) -> list[str]:
+    if not names:
+        return []
+    listed = ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+    return [f"No unit is given for {listed}. The values are so small that they are taken as volts."]
