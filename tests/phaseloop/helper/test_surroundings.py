@@ -5,7 +5,7 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -44,10 +44,10 @@ def test_a_disk_that_fills_in_mid_line_stops_the_pulses_and_loses_nothing(tmp_pa
 
 @pytest.mark.parametrize("code", [errno.EROFS, errno.ENOSPC])
 def test_a_folder_that_takes_no_journal_is_refused_at_load(rig, monkeypatch, code):
-    def refuse(**_):
+    def refuse(*_):
         raise OSError(code, os.strerror(code))
 
-    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    monkeypatch.setattr(Path, "write_bytes", refuse)
     with pytest.raises(UserError, match=f"{os.strerror(code)}. Free some space, or move"):
         rig()
 
