@@ -19,7 +19,7 @@ from phaseloop.client import Client
 from phaseloop.engine import ROLES, Engine, RigFolder, Setup
 from phaseloop.settings import load_settings
 from phaseloop.simulation.live import LiveRig
-from tests.support.hosts import wait_until, write_settings
+from tests.support.hosts import only_child, wait_until, write_settings
 from tests.support.terminals import TriggerBox
 
 SECONDS, DAY_S = 20, 86_400
@@ -40,7 +40,7 @@ def pulser(folder: Path) -> Iterator[tuple[str, str]]:
     config = write_settings(folder, changes | {"input.artefact_sd": 100})
     with LiveRig(config) as rig, Client(config) as client:
         wait_until(lambda: client.status()["calibration"] and client.status()["output"] == "ready")
-        (process,) = psutil.Process(rig.plugin.session.helper.pid).children()
+        process = only_child(rig.plugin.session.helper.pid)
         yield "The pulser, disarmed", core_share(process)
         client.arm()
         share, status = core_share(process), client.status()

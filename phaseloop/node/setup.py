@@ -125,7 +125,8 @@ class Setup:
         try:
             Conditioning(self.rate_hz)
         except ValueError as error:
-            raise UserError(f"{error}. Choose another stream, or correct the rate.") from None
+            advice = "Choose another stream, or correct the rate. A slow file can be resampled."
+            raise UserError(f"{error}. {advice}") from None
         if not 1 <= self.channels <= MAX_CHANNELS:
             raise UserError(
                 f"The stream has {self.channels} channels; phaseloop takes 1 to {MAX_CHANNELS}. "

@@ -6,6 +6,7 @@ import time
 import types
 
 import numpy as np
+import psutil
 import tomlkit
 
 from phaseloop.journal import read_journal
@@ -31,6 +32,12 @@ def wait_until(condition, each_time=lambda: time.sleep(0.02)):
         assert time.monotonic() < deadline, "gave up waiting"
         each_time()
     return result
+
+
+def only_child(pid):
+    """Windows also gives a process a console host."""
+    (child,) = (own for own in psutil.Process(pid).children() if "conhost" not in own.name())
+    return child
 
 
 def journal_entries(folder, kind):

@@ -25,6 +25,7 @@ _GATE_KEYS = ("gate", "gate_percentile", "max_expected_error_deg")
 _BLOCKS_MS = (2.9, 5.8, 11.6, 23.2, 46.4)
 _WIDTHS = (0.6, 1.5)
 _FEWEST_PULSES, _LEAST_PART_S, _LEAST_GAIN_DEG, _KEPT_RATE = 15, 8.0, 1.0, 0.9
+_LEAST_BASELINE_S = 10
 _STANDING = {"stimulation.trigger": "phase", "protocol.kind": "none", "calibration.file": ""}
 
 
@@ -101,11 +102,12 @@ class Tuning:
         self._settings = changed(settings, {"burst.veto_channel": 0, "burst.channels": ""})
         baseline_s = settings.calibration.seconds
         end_s = self._recording.duration_s - settings.phase.band.reach_s
-        if end_s < baseline_s + len(PARTS) * _LEAST_PART_S:
+        if (spare_s := end_s - len(PARTS) * _LEAST_PART_S) < baseline_s:
+            shorter = f", or shorten the baseline with --set calibration.seconds={int(spare_s)}"
             raise UserError(
                 f"{self._recording.duration_s:.0f} s are too few: tuning needs the "
                 f"{baseline_s:g} s baseline and {len(PARTS) * _LEAST_PART_S + 1:g} s more. "
-                "Record for longer, or shorten the baseline with --set calibration.seconds=15."
+                f"Record for longer{shorter if spare_s >= _LEAST_BASELINE_S else ''}."
             )
         self.borders_s = np.linspace(baseline_s, end_s, len(PARTS) + 1)
 

@@ -1,5 +1,4 @@
 import numpy as np
-import psutil
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QWheelEvent
@@ -8,7 +7,7 @@ from PySide6.QtWidgets import QApplication, QLabel, QMessageBox
 from phaseloop.settings import DECLARATIONS, load_settings
 from phaseloop.system.folders import RigFolder
 from phaseloop.windows.editor import Editor
-from tests.support.hosts import journal_entries, wait_until, write_settings
+from tests.support.hosts import journal_entries, only_child, wait_until, write_settings
 from tests.support.signals import miss_deg
 
 LEFT = Qt.MouseButton.LeftButton
@@ -132,7 +131,7 @@ def test_without_a_plugin_it_edits_the_file(tmp_path, open_editor, qtbot):
 def test_it_opens_with_the_plugin_and_killing_it_changes_nothing(live):
     rig = live({"windows.open": True, "stimulation.arm_on_start": True})
     wait_until(lambda: (RigFolder(rig.config).working / "editor.lock").exists())
-    (editor,) = psutil.Process(rig.plugin.session.helper.pid).children()
+    editor = only_child(rig.plugin.session.helper.pid)
     editor.kill()
     pulses = rig.client.status()["pulses"]
     wait_until(lambda: rig.client.status()["pulses"] > pulses + 3)

@@ -5,7 +5,7 @@ import pytest
 
 from phaseloop.errors import UserError
 from phaseloop.system.processes import Watch
-from tests.support.hosts import journal_entries, wait_until
+from tests.support.hosts import journal_entries, only_child, wait_until
 
 # Long pulses, so that the output is mostly high; a busy test machine may fire late.
 HELD = {"stimulation.ttl_ms": 100, "stimulation.min_interval_ms": 105, "output.max_late_ms": 20}
@@ -19,7 +19,7 @@ def firing(live, plug_in):
     rig.client.arm()
     wait_until(lambda: len(fake.rises) >= 5 and fake.high)
     rig.helper = psutil.Process(rig.plugin.session.helper.pid)
-    (rig.pulser,) = rig.helper.children()
+    rig.pulser = only_child(rig.helper.pid)
     return rig, fake
 
 
