@@ -2,100 +2,151 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import scipy
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
-from phaseloop.recordings.base import ArrayRecording, Recording, Stream, needed_rate
-from phaseloop.recordings.hdf5 import Hdf5Recording, opened, tables_in
-from phaseloop.recordings.units import look_like_volts, volts_note
+from phaseloop.recordings.base import (
+    ArrayRecording,
+    Gap,
+    Recording,
+    Stream,
+    needed_rate,
+    numbered_names,
+)
+from phaseloop.recordings.clock_columns import clock_of, counter_gaps, counts_rows, keeps_time
+from phaseloop.recordings.hdf5 import Hdf5Recording, opened
+from phaseloop.recordings.matlab_variables import Numbers, beside, variables_in
+from phaseloop.recordings.units import look_like_volts, microvolts_in, volts_note
 
 SUFFIX = ".mat"
-_RATE = re.compile(r"(?i)fs|sr|s?rate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)(_?hz)?")
-_FEWEST_SAMPLES, _MAX_BYTES = 100, 2_000_000_000
+_RATE = r"fs|sr|s?rate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)(_?hz)?"
+_TIMES = r"t|ts|times?|time_?stamps?"
+_LABELS = r"labels?|(ch|chan|channel)_?(names|labels)|channels"
+_UNITS = r"units?|(hdr\.)?chanunit"
+_FEWEST_SAMPLES, _MOST_TIMES = 100, 2_000_000
 
 
-def _flattened(value: object, name: str = "") -> Iterator[tuple[str, Array]]:
-    """Through structs and cells, by names like "data.trial.1"."""
-    if isinstance(value, Mapping | list) or getattr(value, "dtype", None) == np.dtype(object):
-        items = value.items() if isinstance(value, Mapping) else enumerate(value, 1)  # type: ignore[arg-type]
-        for key, own in items:
-            yield from _flattened(own, f"{name}.{key}".lstrip("."))
-    elif (values := np.asarray(value)).dtype.kind in "fiu" and values.ndim <= 2:
-        yield name, np.atleast_2d(values)
+def _described(name: str, table: Numbers) -> str:
+    return f"{name}: {' × '.join(map(str, table.shape))}"
 
 
-def _stated_rate(name: str, scalars: Mapping[str, float]) -> float | None:
-    """That of the innermost struct round the variable that has one rate."""
-    while name:
-        name = name.rpartition(".")[0]
-        beside = (key for key in scalars if key.rpartition(".")[0] == name)
-        if rates := {scalars[key] for key in beside if _RATE.fullmatch(key.rpartition(".")[2])}:
-            return rates.pop() if len(rates) == 1 else None
-    return None
+def _rises(table: Numbers, share: float) -> bool:
+    """Whether it is a vector, and this share of its first steps go up."""
+    if len(table.values) > 1 or len(table.shape) > 2:
+        return False
+    rising = np.diff(table.values[0, :100_000].astype(float)) > 0
+    return bool(rising.sum() >= share * rising.size)
 
 
-def _in_memory(
-    path: Path, values: Array, stated_hz: float | None, rate_hz: float | None
-) -> Recording:
-    values = values.T if values.shape[0] > values.shape[1] else values
-    recording = ArrayRecording(
-        path, values.astype(np.float32), needed_rate(path, rate_hz or stated_hz)
-    )
-    recording.guess_volts([True] * len(values))
-    return recording
+def _is_times(name: str, table: Numbers) -> bool:
+    """Times may restart, if they are named as such."""
+    named = re.fullmatch(rf"(?i)(.*\.)?({_TIMES})(\.\d+)?", name)
+    return _rises(table, 0.9 if named else 1)
 
 
-class _Version73(Hdf5Recording):
+class MatlabRecording(Recording):
+    """One variable, with the rate, times, labels and units that are saved beside it."""
+
     def __init__(
-        self, path: Path, name: str, stated_hz: float | None, rate_hz: float | None
+        self,
+        path: Path,
+        name: str,
+        numbers: Mapping[str, Numbers],
+        texts: Mapping[str, list[str]],
+        notes: Sequence[str],
+        rate_hz: float | None,
     ) -> None:
-        self.rate_hz = needed_rate(path, rate_hz or stated_hz)
-        with opened(path) as file:
-            super().__init__(path, file[name], int(np.argmax(file[name].shape)))
-        rows = np.flatnonzero(
-            look_like_volts(self.read(0, 10_000, range(1, len(self._scales) + 1)))
-        )
-        self._scales[rows], self.flaws = 1e6, volts_note([self.channel_names[row] for row in rows])
+        table = numbers[name]
+        if len(table.shape) > 2:
+            raise UserError(
+                f"{path.name}, {_described(name, table)}, has more than two dimensions. Save one "
+                "trial, or the continuous data, as channels × samples."
+            )
+        if table.dataset:
+            with opened(path) as file:
+                own = file[table.dataset]
+                self._table: Recording = Hdf5Recording(path, own, int(np.argmax(own.shape)))
+        else:
+            self._table = ArrayRecording(path, table.values, math.nan)
+        self.path, self.samples, self.flaws = path, self._table.samples, notes
+        self._rows = list(range(len(self._table.channel_names)))
+        self._set_clock(name, numbers, rate_hz)
 
+        def for_each_channel(lists: list[list[str]]) -> list[str]:
+            whole = [own for own in lists if len(own) == len(self._table.channel_names)]
+            fitting = [[own[row] for row in self._rows] for own in whole] + lists
+            return next((own for own in fitting if len(own) == len(self._rows)), [])
 
-def _is_signal(values: Array) -> bool:
-    """Not a short list, nor a vector of times."""
-    return max(values.shape) >= _FEWEST_SAMPLES and not (
-        min(values.shape) == 1 and (np.diff(values.ravel()) > 0).all()
-    )
+        count, stated = len(self._rows), beside(name, _UNITS, texts)
+        self.channel_names = for_each_channel(beside(name, _LABELS, texts)) or numbered_names(count)
+        units = for_each_channel([own * count if len(own) == 1 else own for own in stated])
+        units = units or [""] * count
+        self._scales = np.array([microvolts_in(unit) for unit in units], np.float32)
+        small = look_like_volts(self.read(0, 10_000, range(1, count + 1)))
+        rows = np.flatnonzero(small & np.isin(units, ("", "unknown")))
+        self._scales[rows] = 1e6
+        self.flaws = [*self.flaws, *volts_note([self.channel_names[row] for row in rows])]
+
+    def _set_clock(self, name: str, numbers: Mapping[str, Numbers], rate_hz: float | None) -> None:
+        table, notes, gaps = numbers[name], list(self.flaws), list[Gap]()
+        rates = {own.values.item() for own in beside(name, _RATE, numbers) if max(own.shape) == 1}
+        stated_hz = float(rates.pop()) if len(rates) == 1 and min(rates) > 0 else None
+        if rate_hz and stated_hz and not math.isclose(rate_hz, stated_hz, rel_tol=1e-4):
+            notes.append(f"The file states {stated_hz:g} Hz, but --rate {rate_hz:g} is used.")
+        rate_hz = rate_hz or stated_hz
+        stride = self.samples // _MOST_TIMES + 1  # all of a long file's times would fill the memory
+        # FieldTrip has the times of trial{2} in time{2}.
+        cell = re.search(r"(\.\d+)?$", name)
+        vectors = beside(name, f"({_TIMES})({re.escape(cell[0] if cell else '')})?", numbers)
+        fitting = (own for own in vectors if max(own.shape) == self.samples and _rises(own, 0.9))
+        times = next((own.row(self.path, 0, stride) for own in fitting if own is not table), None)
+        for row in sorted({0, len(self._rows) - 1} & set(range(len(table.values)))):
+            head = table.values[row, :10_000].astype(float)
+            if len(self._rows) == 1 or not (counts_rows(head) or keeps_time(head)):
+                continue
+            self._rows.remove(row)
+            if counts_rows(head):
+                gaps += counter_gaps(table.row(self.path, row, stride))
+            elif times is None:
+                times = table.row(self.path, row, stride)
+            notes.append(f"Column {row + 1} of {name} only counts or rises, so it is no channel.")
+        if times is not None:
+            rate_hz, timed_gaps, doubts = clock_of(times / stride, rate_hz, self.path)
+            gaps, notes = timed_gaps + gaps, notes + doubts
+        self.rate_hz, self.flaws = needed_rate(self.path, rate_hz), notes
+        self.gaps = [Gap(at * stride, lost * stride) for at, lost in sorted(dict(gaps).items())]
+
+    def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
+        values = self._table.read(start, stop, [self._rows[number - 1] + 1 for number in channels])
+        values *= self._scales[np.asarray(channels) - 1, None]
+        return values
 
 
 def find_streams(path: Path) -> list[Stream]:
-    with path.open("rb") as start:
-        is_hdf5 = start.read(10) == b"MATLAB 7.3"
-    if is_hdf5:
-        with opened(path) as file:
-            tables = [own for own in tables_in(file) if own.attrs.get("MATLAB_class") != b"char"]
-            inner = {own.name[1:].replace("/", "."): own.name for own in tables}
-            shapes = {name: file[own].shape[::-1] for name, own in inner.items()}
-            found = {name: np.atleast_2d(file[own][:1000, :1000]) for name, own in inner.items()}
-    elif path.stat().st_size > _MAX_BYTES:
-        raise UserError(f"{path} is over 2 GB, and would be read whole. Save it with -v7.3.")
-    else:
-        found = dict(_flattened(scipy.io.loadmat(path, simplify_cells=True)))
-        shapes = {name: values.shape for name, values in found.items()}
-    scalars = {name: float(own[0, 0]) for name, own in found.items() if own.size == 1 and own > 0}
-    streams = []
-    for name in (name for name, values in found.items() if _is_signal(values)):
-        open_it = (
-            partial(_Version73, path, inner[name])
-            if is_hdf5
-            else partial(_in_memory, path, found[name])
-        )
-        label = f"{path.name}, {name}: {' × '.join(map(str, shapes[name]))}"
-        streams.append(Stream(label, partial(open_it, _stated_rate(name, scalars)), name))
-    if not streams:
+    numbers, texts = variables_in(path)
+    sizes = {name: math.prod(own.shape) for name, own in numbers.items()}
+    tables = {name: own for name, own in numbers.items() if not _is_times(name, own)}
+    # Trials in three dimensions cannot be read, but a lesser variable must not pass for the data.
+    largest = max(tables, key=sizes.__getitem__, default=None)
+    names = [
+        name
+        for name, own in tables.items()
+        if (max(own.shape) >= _FEWEST_SAMPLES if len(own.shape) <= 2 else name == largest)
+    ]
+    if not names:
         raise UserError(f"{path} has no table of samples. Save one as channels × samples.")
+    others = sum(sizes[name] >= _FEWEST_SAMPLES for name in tables) > 1
+    streams = []
+    for name in names:
+        label = _described(name, tables[name])
+        notes = [f"The variable that is read is {label}."] * (others and len(names) == 1)
+        open_it = partial(MatlabRecording, path, name, numbers, texts, notes)
+        streams.append(Stream(f"{path.name}, {label}", open_it, name))
     return streams

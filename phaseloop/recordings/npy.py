@@ -10,6 +10,7 @@ import numpy as np
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
 from phaseloop.recordings.base import Recording, needed_rate, numbered_names, read_in_pieces
+from phaseloop.recordings.clock_columns import counts_rows, keeps_time
 from phaseloop.recordings.units import look_like_volts
 
 
@@ -20,8 +21,15 @@ class NpyRecording(Recording):
         self.path, self.rate_hz = path, needed_rate(path, rate_hz)
         channels, self.samples = self._map().shape
         self.channel_names = numbered_names(channels)
-        if look_like_volts(self.read(0, 10_000, [1])).all():
-            self.flaws = ["The values look like volts. Phases hold, but what says µV is in volts."]
+        heads = {row + 1: self._map()[row, :10_000].astype(float) for row in (0, channels - 1)}
+        clocks = [number for number, own in heads.items() if counts_rows(own) or keeps_time(own)]
+        # Settings name channels by number, so such a column keeps its place.
+        notes = [
+            f"CH{n} only counts or rises, like a time. Choose another channel." for n in clocks
+        ]
+        if look_like_volts(self.read(0, 10_000, [min(1 + (1 in clocks), channels)])).all():
+            notes.append("The values look like volts. Phases hold, but what says µV is in volts.")
+        self.flaws = notes
 
     def _map(self) -> Array:
         """Mapped anew for each piece, or all that was read would stay in memory."""

@@ -13,6 +13,7 @@ _PREFIXES |= dict.fromkeys(("u", "µ", "μ", "mc", "micro", "mikro", "ƒê"), 1.
 _VOLTAGE = re.compile(r"(.*?)v(?:olts?)?")
 # No amplifier resolves so few microvolts, and no brain's signal is so small.
 _FINEST_STEP, _SMALLEST_SD = 0.005, 0.002
+_WIDEST_DRIFT, _PIECE = 0.1, 500
 
 
 def stated_microvolts(unit: object) -> float | None:
@@ -31,10 +32,23 @@ def microvolts_a_count(bit_volts: float, unit: object = "") -> float:
     return bit_volts * (stated_microvolts(unit) or (1e6 if bit_volts < _FINEST_STEP else 1))
 
 
+def _spread_without_drift(values: Array) -> float:
+    values = values[np.isfinite(values)].astype(float)
+    if values.size < _PIECE:
+        return 0.0
+    pieces = values[: values.size // _PIECE * _PIECE].reshape(-1, _PIECE).T
+    slopes = np.polyfit(np.arange(_PIECE), pieces - pieces[0], 1)[0]
+    return float(np.median((pieces - pieces[0] - np.outer(np.arange(_PIECE), slopes)).std(0)))
+
+
 def look_like_volts(rows: Array) -> Array:
     """For each row of samples that came without a unit."""
     spreads = np.ma.masked_invalid(rows[:, :100_000]).std(1).filled(0)
-    return (spreads > 0) & (spreads < _SMALLEST_SD)
+    small = (spreads > 0) & (spreads < _SMALLEST_SD)
+    for row in np.flatnonzero((spreads >= _SMALLEST_SD) & (spreads < _WIDEST_DRIFT)):
+        # Electrodes drift by millivolts. The bar is lower, lest a slow wave in mV pass for drift.
+        small[row] = 0 < _spread_without_drift(rows[row, :100_000]) < _SMALLEST_SD / 4
+    return small
 
 
 def volts_note(names: list[str]) -> list[str]:

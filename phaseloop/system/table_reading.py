@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import bisect
 import csv
 import re
 import unicodedata
 from collections import Counter
 from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
-from phaseloop.system.headings import name_and_unit
+from phaseloop.system.headings import is_unit, name_and_unit, seconds_in
 from phaseloop.system.text import decode
 
 MAX_BYTES = 100_000_000
@@ -23,7 +25,7 @@ _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _ERROR = r"#(?:[A-Z]/[A-Z]|NV|[¡¿]?[A-ZА-Я/0_.]+[!?]|#+)"
 _MISSING = re.compile(rf"|(?i:-?nan|na|n/a|#n/a|null|none)|{_ERROR}|Err:\d+")
 _COMMENT = re.compile(rf"\s*(?!{_ERROR}\s*(?:[,;|\t ]|$))([#%]|```)")
-_UNIT = re.compile(r"(?i)[(\[]?([mµμu]?[sv]|sec|seconds|-)?[)\]]?")
+_CUT_NUMBER = re.compile(r"[-+−]?([.,]|[\d.,]+[eE][-+−]?)?")
 _NUMBER_AND_UNIT = re.compile(r"([-+−]?[\d.,' ]*\d) ?([mµμu]?[sV]|sec)")
 _NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _SAMPLED_ROWS = 2000
@@ -34,6 +36,7 @@ def _delimiter(lines: list[str], path: Path) -> str:
         if stated := re.fullmatch(r'"?sep=(.)"?', line.rstrip(" ")):
             return stated[1]
     filled = [line.strip(" ") for line in lines if line.strip()]
+    filled = [line for line in filled if not _MISSING.fullmatch(line)] or filled
     body = [re.sub(r'"[^"]*"', "0", line) for line in filled[len(filled) // 2 :][:_SAMPLED_ROWS]]
     for mark in "\t;|":
         if 2 * sum(mark in line for line in body) > len(body):
@@ -74,10 +77,34 @@ def _make_plain(rows: list[list[str]]) -> dict[int, str]:
     return units
 
 
-class Table:
-    """The rows below any titles. `headings` is None if no row names the columns."""
+def _are_units(cells: list[str], above: list[str]) -> bool:
+    """Units of other things, like "g", count beside one of time or voltage and below a name."""
+    if all(is_unit(cell) or not cell.strip("()[]-") for cell in cells):
+        return True
+    if any(seconds_in(cell) and not is_unit(cell) for cell in cells):
+        return False
+    pairs = list(zip(cells, above + [""] * len(cells), strict=False))
+    return all(name for cell, name in pairs if cell) and any(
+        is_unit(cell) and ("v" in cell.lower() or seconds_in(name)) for cell, name in pairs
+    )
 
-    def __init__(self, path: Path) -> None:
+
+def _numbers_columns(row: list[str], below: list[str]) -> bool:
+    """pandas heads columns without names 0, 1, 2 and so on, and its index with nothing."""
+    indexed = not row[0]
+    return row[indexed:] == [str(number) for number in range(len(row) - indexed)] and (
+        indexed or len(row) > 2 or (len(row) == 2 and "." in below[-1])
+    )
+
+
+class Table:
+    """The rows below any titles. `headings` is None if no row names the columns.
+
+    Rows of empty cells are left out, and `empty_rows` has the index of the row after each.
+    `notes` says what was assumed. With `may_be_cut`, a last row that breaks off is left out.
+    """
+
+    def __init__(self, path: Path, may_be_cut: bool = False) -> None:
         if path.stat().st_size > MAX_BYTES:
             raise UserError(f"{path} is over 100 MB, too much for a table. Save a part of it.")
         text = unicodedata.normalize("NFKC", decode(path.read_bytes())[0]).replace("\0", "")
@@ -92,7 +119,13 @@ class Table:
             rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
         except csv.Error as error:
             raise UserError(f"{path} is no CSV file ({error}). Save it as CSV.") from None
+        empty = {line: row for line, row in rows if not any(row) and line not in comments}
         rows = [(line, row) for line, row in rows if any(row)]
+        self.notes: list[str] = []
+        if may_be_cut and len(rows) > 2 and rows[-1][0] == len(lines):
+            before, last = rows[-2][1], rows[-1][1]
+            if len(last) < len(before) or (last[-1] and _CUT_NUMBER.fullmatch(last[-1])):
+                self.notes.append(f"Line {rows.pop()[0]} is cut short, and is left out.")
         units = _make_plain([row for _, row in rows])
         first = self._first_data_row([row for _, row in rows])
         self.headings = self._headings([row for _, row in rows[:first]])
@@ -100,6 +133,13 @@ class Table:
             # numpy.savetxt writes its header as a comment.
             cells = [own.strip() for own in next(split([comment.strip().lstrip("#% ")]), [])]
             self.headings = cells if len(cells) == self._usual_width > 1 else None
+        if not self.headings and rows[first + 1 :]:
+            if _numbers_columns(rows[first][1], rows[first + 1][1]):
+                self.notes.append(f"Line {rows[first][0]} is taken to number the columns.")
+                first += 1
+        elif self.headings and self._has_row_names(rows[first:], lines):
+            self.notes.append("There is a heading too few, so column 1 is taken to name the rows.")
+            self.headings.insert(0, "")
         if self.headings:
             self.headings = [
                 f"{name_and_unit(own)[0]} ({units[at]})" if at in units else own
@@ -112,6 +152,23 @@ class Table:
             if any(row[self.width :]):
                 raise UserError(f"{path}, line {line}: more cells than columns. Correct it.")
             row += [""] * (self.width - len(row))
+        # A bare line is an empty cell only in a single column, and unless all is double-spaced.
+        top, bottom = self._lines[0], self._lines[-1]
+        bare = self.width == 1 and 2 * len(empty) < len(self._rows)
+        heading = rows[first - 1][0] if first else top
+        self.empty_rows = [
+            bisect.bisect(self._lines, line)
+            for line, row in empty.items()
+            if heading < line < bottom and (lines[line - 1].strip(" ") or (bare and line > top))
+        ]
+
+    def _has_row_names(self, rows: list[tuple[int, list[str]]], lines: list[str]) -> bool:
+        """R writes them without a heading: in quotes, or else counting from 1."""
+        return all(
+            len(row) == len(self.headings or []) + 1
+            and (row[0] == str(number) or (lines[line - 1][:1] == '"' != lines[line - 1][-1:]))
+            for number, (line, row) in enumerate(rows, 1)
+        ) and any(row[-1] for _, row in rows)
 
     def _first_data_row(self, rows: list[list[str]]) -> int:
         """The first with numbers where the table's middle has them."""
@@ -119,20 +176,23 @@ class Table:
         patterns = Counter(tuple(map(bool, map(_NUMBER.fullmatch, row))) for row in middle)
         usual = max(patterns, key=lambda pattern: (any(pattern), patterns[pattern]))
         self._usual_width = max(len(row) for row in middle)
+        lacking = 0  # rows just above whose values are all missing
         for index, row in enumerate(rows):
             cells = [cell for cell, number in zip(row, usual, strict=False) if number]
             numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-            if numbers and numbers + sum(bool(_MISSING.fullmatch(cell)) for cell in cells) == sum(
-                usual
-            ):
+            missing = sum(bool(_MISSING.fullmatch(cell)) for cell in cells)
+            if numbers and numbers + missing == sum(usual):
+                if lacking:
+                    return index - lacking
                 # A first row with one bad cell is to be refused, not taken for a title.
                 above = rows[max(index - 2, 0) : index]
                 alike = [len(own) for own in above] == [len(row)] * 2
                 return index - (alike and any(map(_NUMBER.fullmatch, above[1])))
+            lacking = lacking + 1 if any(cells) and missing == sum(usual) else 0
         raise UserError(f"{self._path} holds no rows of numbers. Check that it is the right file.")
 
     def _headings(self, above: list[list[str]]) -> list[str] | None:
-        if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1])):  # a row of units
+        if len(above) > 1 and _are_units(above[-1], above[-2]):
             units = [unit.strip("()[]-") for unit in above[-1]] + [""] * len(above[-2])
             named = zip(above[-2], units, strict=False)
             return [f"{name} ({unit})" if unit else name for name, unit in named]
@@ -153,9 +213,12 @@ class Table:
 
     def holds_numbers(self, column: int, share: float = 0.5) -> bool:
         """Whether over this share of its filled cells do. A column of errors keeps its place."""
-        filled = [row[column] for row in self._rows[:_SAMPLED_ROWS] if row[column]]
+        filled = list(islice((row[column] for row in self._rows if row[column]), _SAMPLED_ROWS))
         numbers = sum(bool(_NUMBER.fullmatch(own) or _MISSING.fullmatch(own)) for own in filled)
         return numbers > share * len(filled)
+
+    def is_empty(self, column: int) -> bool:
+        return not any(row[column] for row in self._rows)
 
     def numbers(self, column: int, missing_allowed: bool = True) -> Array:
         """NaN for a missing value. Anything else that is no number is refused, with its line."""
