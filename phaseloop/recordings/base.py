@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
@@ -14,12 +15,14 @@ import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
-from phaseloop.recordings.units import look_like_volts, volts_note
+from phaseloop.recordings.units import look_like_volts, stated_microvolts, volts_note
 from phaseloop.settings.lists import numbers_in
 
 Pair = tuple[int, int]
 """A channel and its reference, or 0 for none."""
 _PIECE_VALUES = 1 << 22
+_NO_UNIT = re.compile(r"(?i)|na|nan|no(ne|unit)|null|un(known|defined|specified)|au|arb.*")
+_CREDIBLE_SD_UV = (0.002, 20_000)
 
 
 class Edge(NamedTuple):
@@ -62,6 +65,7 @@ class Recording(ABC):
     gaps: Sequence[Gap] = ()
     flaws: Sequence[str] = ()
     """Damage that reading works around."""
+    _blanks: Sequence[tuple[int, int]] = ()
     first_sample_number = 0
     """The GUI's number for the first sample."""
     started: datetime | None = None
@@ -96,6 +100,51 @@ class Recording(ABC):
         rows = self.read_unbroken(start, stop, [number for number in pair if number]).astype(float)
         return rows[0] - rows[1] if pair[1] else rows[0]
 
+    def _weigh_units(self, units: Sequence[object]) -> Array:
+        """A factor for each channel: 1e6 for volts without a unit. Incredible sizes are noted."""
+        bare = [row for row, unit in enumerate(units) if is_no_unit(unit)]
+        stated = [row for row, unit in enumerate(units) if stated_microvolts(unit)][:16]
+        factors = np.ones(len(units))
+        if not bare + stated:
+            return factors
+        start = max(self.samples // 2 - 5000, 0)  # a start is often flat
+        values = self.read(start, start + 10_000, [row + 1 for row in bare + stated])
+        rows = np.array(bare, int)[look_like_volts(values)[: len(bare)]]
+        factors[rows] = 1e6
+        self.flaws = [*self.flaws, *volts_note([self.channel_names[row] for row in rows])]
+        spreads = np.ma.masked_invalid(values.astype(float)).std(1).filled(0)[len(bare) :]
+        spread = np.median(spreads[spreads > 0]) if spreads.any() else 1
+        if not _CREDIBLE_SD_UV[0] < spread < _CREDIBLE_SD_UV[1]:
+            doubt = (
+                f"By the file's own unit the signal's SD is {spread:.3g} µV, which is no brain's. "
+                "If that unit is wrong, so are all amplitudes; phases are not affected."
+            )
+            self.flaws = [*self.flaws, doubt]
+        return factors
+
+    def _leave_out(self, spans: Iterable[tuple[float, float]], why: str) -> None:
+        """Spans in seconds that hold no signal. One of a sample or less only marks a gap."""
+        gaps, blanks = {gap.sample: gap for gap in self.gaps}, list[tuple[int, int]]()
+        for span in sorted(spans):
+            first, stop = (min(max(round(own * self.rate_hz), 0), self.samples) for own in span)
+            if blanks and first <= blanks[-1][1]:
+                blanks[-1] = blanks[-1][0], max(stop, blanks[-1][1])
+            elif stop - first > 1:
+                blanks.append((first, stop))
+            elif 0 < first < self.samples:
+                gaps.setdefault(first, Gap(first, 0))
+        self.gaps, self._blanks = sorted(gaps.values()), blanks
+        if blanks:
+            lost_s = sum(stop - first for first, stop in blanks) / self.rate_hz
+            note = f"{lost_s:g} s, first at {blanks[0][0] / self.rate_hz:.3f} s, are marked {why}"
+            self.flaws = [*self.flaws, f"{note}, and are read as missing samples."]
+
+    def _is_blank(self, start: int, samples: int) -> Array:
+        blank = np.zeros(samples, bool)
+        for first, stop in self._blanks:
+            blank[max(first - start, 0) : max(stop - start, 0)] = True
+        return blank
+
     def edges(self) -> list[Edge]:
         """In order of time."""
         return []
@@ -111,12 +160,16 @@ class Recording(ABC):
 
     def find_channels(self, text: str) -> list[int]:
         """The numbers of channels given by name or number, like "C3, 5-8"."""
-        known = {name.upper(): number for number, name in enumerate(self.channel_names, 1)}
-        found = []
+        found, every = [], list(enumerate(self.channel_names, 1))
         for item in (item.strip() for item in text.split(",")):
-            name = item.rstrip(".").upper()
+            name = item.rstrip(".")
+            named = [n for n, own in every if own == name]
+            named = named or [n for n, own in every if own.upper() == name.upper()]
+            if len(named) > 1 and not name.isdecimal():
+                listed = ", ".join(map(str, named))
+                raise UserError(f'Channels {listed} share the name "{item}". Give its number.')
             try:
-                numbers = [known[name]] if name in known else numbers_in(item)
+                numbers = named if len(named) == 1 else numbers_in(item)
             except ValueError:
                 numbers = []
             if not numbers or max(numbers) > len(self.channel_names):
@@ -162,6 +215,16 @@ class ArrayRecording(Recording):
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
         return self._data[np.asarray(channels) - 1, start:stop].astype(np.float32)
+
+
+def is_no_unit(unit: object) -> bool:
+    """Empty, or a filler like "n/a" or "?"."""
+    return bool(_NO_UNIT.fullmatch(re.sub(r"[\s\0?/()\[\]._-]", "", str(unit))))
+
+
+def in_order(paths: Iterable[Path]) -> list[Path]:
+    """recording2 comes before recording10."""
+    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(9), str(path)))
 
 
 def numbered_names(channels: int) -> list[str]:

@@ -17,6 +17,15 @@ _SPELLINGS = {1e6: "V", 1e3: "mV", 1.0: "µV", 1e-3: "nV"}
 _NO_MARKERS = "Brain Vision Data Exchange Marker File, Version 1.0\n\n[Marker Infos]\n"
 
 
+def _text(path: Path) -> str:
+    """With sections, keys and settings in the letter case that MNE knows."""
+    text = decode(path.read_bytes())[0]
+    text = re.sub(r"(?im)^\[(\w+ infos|comment|coordinates)\]", lambda own: own[0].title(), text)
+    text = re.sub(r"(?im)^mk(?=\d+=)", "Mk", text).replace("[Ascii ", "[ASCII ")
+    settings = r"(?im)^(DataFormat|DataOrientation|BinaryFormat)=.*"
+    return re.sub(settings, lambda own: own[0].upper(), text)
+
+
 def _entry(header: str, key: str) -> str:
     found = re.search(rf"(?im)^{key}=(.*)", header)
     return found[1].strip() if found else ""
@@ -46,7 +55,7 @@ def _named_file(path: Path, header: str, key: str, suffix: str, notes: list[str]
 
 
 def open_brainvision(path: Path) -> EegRecording:
-    header, notes = decode(path.read_bytes())[0], list[str]()
+    header, notes = _text(path), list[str]()
     data = _named_file(path, header, "DataFile", ".eeg", notes)
     markers = _named_file(path, header, "MarkerFile", ".vmrk", notes)
     if not data.is_file():
@@ -61,15 +70,17 @@ def open_brainvision(path: Path) -> EegRecording:
     mended = re.sub(r"(?im)^(Data|Marker)File=.*\n", "", mended)
     files = f"[Common Infos]\nDataFile={data.resolve()}\nMarkerFile=a.vmrk"
     with tempfile.TemporaryDirectory() as folder:
-        text = decode(markers.read_bytes())[0] if markers.is_file() else _NO_MARKERS
+        text = _text(markers) if markers.is_file() else _NO_MARKERS
         Path(folder, "a.vmrk").write_bytes(_as_utf8(text))
         Path(folder, "a.vhdr").write_bytes(_as_utf8(mended.replace("[Common Infos]", files)))
-        recording = EegRecording(path, Path(folder, "a.vhdr"))
+        channels = re.findall(r"(?im)^Ch(\d+)=(?:[^,\n]*,){2}[^,\n]*,?([^,\n]*)", header)
+        units = {int(number) - 1: unit.strip() for number, unit in reversed(channels)}
+        recording = EegRecording(path, Path(folder, "a.vhdr"), units)
     positions = [int(own) for own in re.findall(r"(?im)^Mk\d+=[^,]*,[^,]*,(\d+)", text)]
     torn = _entry(header, "DataFormat") == "BINARY" and data.stat().st_size % recording.samples
     if torn or max(positions, default=0) > recording.samples + 1:
         if _entry(header, "DataOrientation") == "VECTORIZED":
             raise UserError(f"{data} is cut short, and its channels lie end to end. Copy it again.")
         notes.append(f"{data.name} is cut short, at {recording.duration_s:g} s.")
-    recording.flaws = notes
+    recording.flaws = [*notes, *recording.flaws]
     return recording

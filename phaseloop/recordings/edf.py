@@ -11,6 +11,7 @@ import re
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,12 +22,13 @@ from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
 from phaseloop.recordings.base import Edge, Gap, Marker, Recording, read_in_pieces
 from phaseloop.recordings.triggers import code_edges, in_time
-from phaseloop.recordings.units import look_like_volts, microvolts_in, volts_note
+from phaseloop.recordings.units import microvolts_in
 from phaseloop.system.text import decode
 
 SUFFIXES = (".edf", ".bdf")
 _WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _FILTER_REACH = 12  # samples of the slower channel
+_STAMP_ROUNDING_S = 0.01
 _ANNOTATION = re.compile(rb"([-+][\d.]+)(?:\x15[\d.]*)?\x14([^\0]*)")
 
 
@@ -99,12 +101,21 @@ class EdfRecording(Recording):
                 f"the rest, and interpolated to {self.rate_hz:g} Hz."
             )
         self._scales = np.array([microvolts_in(own.unit) for own in self._signals])
-        self._guess_volts([row for row, own in enumerate(self._signals) if not own.unit])
-        if self._broken and self._texts:
+        units = ["code" if own.is_trigger else own.unit for own in self._signals]
+        self._scales *= self._weigh_units(units)
+        if self._texts:
+            self._find_gaps()
+
+    def _find_gaps(self) -> None:
+        """Also in a file that calls itself continuous, if its last record is stamped too late."""
+        least = 0.5 if self._broken else max(0.5, _STAMP_ROUNDING_S * self.rate_hz)
+        first_s, last_s = (self._noted(at)[0] for at in (0, self._records - 1))
+        self._broken |= (last_s - first_s) * self.rate_hz - (self.samples - self._size) > least
+        if self._broken:
             jumps = np.diff(self._timing[0]) * self.rate_hz - self._size
             self.gaps = [
                 Gap(int(at + 1) * self._size, round(jumps[at]))
-                for at in np.flatnonzero(np.abs(jumps) > 0.5)
+                for at in np.flatnonzero(np.abs(jumps) > least)
             ]
 
     def _length_notes(self, promised: int) -> list[str]:
@@ -114,14 +125,6 @@ class EdfRecording(Recording):
         if promised < self._records:
             return ["The file was not closed, so its length is taken from its size."]
         return []
-
-    def _guess_volts(self, unitless: list[int]) -> None:
-        if unitless:
-            rows = np.array(unitless)[
-                look_like_volts(self.read(0, 10_000, [row + 1 for row in unitless]))
-            ]
-            self._scales[rows] = 1e6
-            self.flaws = [*self.flaws, *volts_note([self.channel_names[row] for row in rows])]
 
     def _raw(self, own: _Signal, first: int, stop: int) -> Array:
         """A signal's bytes in these records. Mapped anew, or all would stay in memory."""
@@ -179,19 +182,22 @@ class EdfRecording(Recording):
     def edges(self) -> list[Edge]:
         return self._edges
 
+    def _noted(self, record: int) -> tuple[float, list[Marker]]:
+        """When a record starts, and its annotations, both on the file's clock."""
+        raw = b"\0".join(self._raw(own, record, record + 1).tobytes() for own in self._texts)
+        start_s, notes = record * self._record_s, []
+        for place, (onset, words) in enumerate(_ANNOTATION.findall(raw)):
+            if not place and words.startswith(b"\x14"):
+                start_s = float(onset)
+            notes += [Marker(float(onset), _text(own)) for own in words.split(b"\x14") if own]
+        return start_s, notes
+
     @cached_property
     def _timing(self) -> tuple[Array, list[Marker]]:
-        """When each record starts, and the annotations, both on the file's clock."""
-        starts_s, notes = np.arange(self._records) * self._record_s, []
-        for record in range(self._records if self._texts else 0):
-            raw = b"\0".join(self._raw(own, record, record + 1).tobytes() for own in self._texts)
-            for place, (onset, words) in enumerate(_ANNOTATION.findall(raw)):
-                if not place and words.startswith(b"\x14"):
-                    starts_s[record] = float(onset)
-                notes += [Marker(float(onset), _text(own)) for own in words.split(b"\x14") if own]
-        return starts_s if self._broken else starts_s[0] + np.arange(
-            self._records
-        ) * self._record_s, notes
+        """As `_noted`, of all records."""
+        starts_s, notes = zip(*map(self._noted, range(self._records)), strict=True)
+        even_s = starts_s[0] + np.arange(self._records) * self._record_s
+        return np.array(starts_s) if self._broken else even_s, list(chain(*notes))
 
     def markers(self) -> list[Marker]:
         """One that fell into a pause lies at the pause."""

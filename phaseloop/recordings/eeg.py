@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,22 +15,28 @@ from phaseloop.errors import needing
 from phaseloop.recordings.base import Edge, Gap, Marker, Recording, explaining, read_in_pieces
 from phaseloop.recordings.triggers import code_edges, in_time
 
-SUFFIXES = (".fif", ".fif.gz", ".set")
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+SUFFIXES = (".fif", ".fif.gz")
 _CODE = re.compile(r"(?:Stimulus/S *)?(\d{1,5})(?:\.0)?")
-_PAUSE = re.compile(r"New Segment.*|(EDGE )?boundary|BAD_ACQ_SKIP")
+_PAUSE = re.compile(r"New Segment.*|(EDGE )?boundary")
+_SKIP = "BAD_ACQ_SKIP"
 _SUMS_OF_TRIGGERS = ("STI101", "STI 014")
 
 
 class EegRecording(Recording):
     """Each code, on a trigger channel or as a marker, is the TTL line of that number.
 
-    MNE is given `stand_in`, if the file itself is not as it needs.
+    MNE is given `stand_in`, if the file itself is not as it needs. `units` are the file's own
+    words, by row, since MNE fills in those that are absent.
     """
 
-    def __init__(self, path: Path, stand_in: Path | None = None) -> None:
+    def __init__(
+        self, path: Path, stand_in: Path | None = None, units: Mapping[int, str] | None = None
+    ) -> None:
         mne = needing("mne", f"Reading {path.name}")
-        read = mne.io.read_raw_eeglab if path.suffix.lower() == ".set" else mne.io.read_raw
-        self._raw = raw = read(stand_in or path, verbose="error")
+        self._raw = raw = self._open(stand_in or path)
         self.path, self.rate_hz, self.samples = path, raw.info["sfreq"], int(raw.n_times)
         self.channel_names = [name.rstrip(". ") for name in raw.ch_names]
         triggers = np.array(raw.get_channel_types()) == "stim"
@@ -41,7 +48,19 @@ class EegRecording(Recording):
         pauses = (own for own in self._annotations() if _PAUSE.fullmatch(own.label))
         samples = (round(pause.time_s * self.rate_hz) for pause in pauses)
         self.gaps = [Gap(sample, 0) for sample in sorted(set(samples)) if 0 < sample < self.samples]
+        skips = (own for own in raw.annotations if own["description"] == _SKIP)
+        spans = ((own["onset"] - raw.first_time, own["duration"]) for own in skips)
+        self._leave_out(((at_s, at_s + long_s) for at_s, long_s in spans), f"as {_SKIP}")
+        self._are_signals = ~triggers
         self.read(self.samples - 1, self.samples, [1])  # a file that is cut short fails here
+        known = ["V" if own else "other" for own in volts & ~triggers]
+        stated = [(units or {}).get(row, own) for row, own in enumerate(known)]
+        self._scales = self._scales * self._weigh_units(stated)
+
+    def _open(self, path: Path) -> BaseRaw:
+        from mne.io import read_raw
+
+        return read_raw(path, verbose="error")
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
         rows, order = np.unique(np.asarray(channels) - 1, return_inverse=True)
@@ -49,6 +68,7 @@ class EegRecording(Recording):
         def piece(start: int, stop: int) -> Array:
             with explaining(self.path):
                 values = self._raw.get_data(rows, start, stop, verbose="error")
+            values[np.ix_(self._are_signals[rows], self._is_blank(start, stop - start))] = np.nan
             return (values * self._scales[rows, None]).astype(np.float32)[order]
 
         return read_in_pieces(piece, start, min(stop, self.samples), len(self.channel_names))

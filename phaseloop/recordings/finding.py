@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from phaseloop.recordings import (
     brainvision,
     edf,
     eeg,
+    eeglab,
     matlab,
     neo_formats,
     nwb,
@@ -22,7 +22,8 @@ from phaseloop.recordings import (
     spreadsheet,
     xdf,
 )
-from phaseloop.recordings.base import Recording, Stream, companion, explaining
+from phaseloop.recordings.base import Recording, Stream, companion, explaining, in_order
+from phaseloop.recordings.neo_files import SPIKEGLX_FILE
 from phaseloop.recordings.npy import NpyRecording
 
 _FORMATS = (
@@ -32,6 +33,7 @@ _FORMATS = (
 _SIGNAL_FILES = (
     *edf.SUFFIXES,
     *eeg.SUFFIXES,
+    eeglab.SUFFIX,
     *neo_formats.FILE_READERS,
     ".vhdr",
     ".xdf",
@@ -45,18 +47,12 @@ class SeveralStreamsError(UserError):
     """The user must choose."""
 
 
-def _in_order(paths: Iterable[Path]) -> list[Path]:
-    """recording2 comes before recording10."""
-    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(9), str(path)))
-
-
 def _file_streams(path: Path) -> list[Stream]:
     suffix = path.suffix.lower()
-    for suffixes, main in (
-        (brainvision.SUFFIXES, ".vhdr"),
-        ((".fdt",), ".set"),
-        ((".bin",), ".meta"),
-    ):
+    paired = suffix in (".bin", ".meta") and path.with_suffix(".meta").is_file()
+    if paired or SPIKEGLX_FILE.fullmatch(path.name):
+        return neo_formats.find_streams(path, "SpikeGLX")
+    for suffixes, main in ((brainvision.SUFFIXES, ".vhdr"), ((".fdt",), eeglab.SUFFIX)):
         if suffix in suffixes and (found := companion(path.parent, path.stem + main)).is_file():
             path, suffix = found, main
     if suffix in neo_formats.FOLDER_READERS:
@@ -69,6 +65,7 @@ def _file_streams(path: Path) -> list[Stream]:
         (edf.SUFFIXES, lambda _: edf.EdfRecording(path)),
         ((".vhdr",), lambda _: brainvision.open_brainvision(path)),
         (eeg.SUFFIXES, lambda _: eeg.EegRecording(path)),
+        ((eeglab.SUFFIX,), lambda _: eeglab.EeglabRecording(path)),
         (spreadsheet.SUFFIXES, partial(spreadsheet.SpreadsheetRecording, path)),
         ((".npy",), partial(NpyRecording, path)),
     ]
@@ -77,7 +74,7 @@ def _file_streams(path: Path) -> list[Stream]:
 
 def _below(folder: Path, suffix: str) -> list[Path]:
     any_case = "".join(f"[{letter}{letter.upper()}]" for letter in suffix[1:])
-    return _in_order(own for own in folder.rglob(f"*.{any_case}") if not own.name.startswith("."))
+    return in_order(own for own in folder.rglob(f"*.{any_case}") if not own.name.startswith("."))
 
 
 def _guarded(path: Path, streams: Callable[[], list[Stream]]) -> list[Stream]:
@@ -86,22 +83,43 @@ def _guarded(path: Path, streams: Callable[[], list[Stream]]) -> list[Stream]:
     return [replace(own, open=guard(own.open)) for own in guard(streams)()]
 
 
+def _streams_or_refusal(find: Callable[[Path], list[Stream]], path: Path) -> list[Stream]:
+    """A damaged recording is listed, and refused when it is chosen, so the others can be read."""
+    try:
+        return explaining(path)(find)(path)
+    except UserError as error:
+        refusal = error
+
+    def refuse(_rate_hz: float | None) -> Recording:
+        raise refusal
+
+    return [Stream(f"cannot be read: {refusal}", refuse)]
+
+
+def _structures(folder: Path) -> list[Path]:
+    """Also where one should be."""
+    found = _below(folder, ".oebin")
+    data = (own for own in _below(folder, ".dat") if own.name.lower() == "continuous.dat")
+    roots = {own.parents[2] for own in data if own.parent.parent.name.lower() == "continuous"}
+    lost = roots - {own.parent for own in found}
+    return in_order([*found, *(own / open_ephys_binary.STRUCTURE for own in lost)])
+
+
+def _is_the_guis(path: Path) -> bool:
+    name, node = path.stem.lower(), path.resolve().parent.name.lower()
+    return name.startswith("experiment") or node.startswith("record node")
+
+
 def open_ephys_streams(folder: Path) -> list[Stream]:
     def find() -> list[Stream]:
-        older = _in_order({own.parent for own in _below(folder, open_ephys_legacy.SUFFIX)})
+        older = in_order({own.parent for own in _below(folder, open_ephys_legacy.SUFFIX)})
+        kinds = (
+            (open_ephys_binary.find_streams, _structures(folder)),
+            (open_ephys_legacy.find_streams, older),
+            (nwb.find_streams, list(filter(_is_the_guis, _below(folder, nwb.SUFFIX)))),
+        )
         return [
-            *(
-                one
-                for own in _below(folder, ".oebin")
-                for one in open_ephys_binary.find_streams(own)
-            ),
-            *(one for own in older for one in open_ephys_legacy.find_streams(own)),
-            *(
-                one
-                for own in _below(folder, nwb.SUFFIX)
-                if own.stem.startswith("experiment")
-                for one in nwb.find_streams(own)
-            ),
+            one for find, paths in kinds for own in paths for one in _streams_or_refusal(find, own)
         ]
 
     return _guarded(folder, find)
@@ -130,6 +148,8 @@ def _find_streams(path: Path) -> list[Stream]:
         return open_ephys_streams(path.parent) if belongs else _file_streams(path)
     if streams := open_ephys_streams(path):
         return streams
+    if any(SPIKEGLX_FILE.fullmatch(own.name) for own in _below(path, ".bin")):
+        return neo_formats.find_streams(path, "SpikeGLX")
     for suffix, system in neo_formats.FOLDER_READERS.items():
         if any(own.parent == path or system == "SpikeGLX" for own in _below(path, suffix)):
             return neo_formats.find_streams(path, system)
@@ -137,7 +157,7 @@ def _find_streams(path: Path) -> list[Stream]:
     files = (
         own for own in path.iterdir() if own.name.lower().endswith(ends) and own.name[0] != "."
     )
-    return [stream for own in _in_order(files) for stream in _file_streams(own)]
+    return [stream for own in in_order(files) for stream in _file_streams(own)]
 
 
 def find_streams(path: Path) -> list[Stream]:

@@ -51,6 +51,8 @@ class Hdf5Recording(Recording):
                     values = (
                         table[rows, start:stop] if self._time_axis else table[start:stop, rows].T
                     )
-                return (values * self._scales[rows, None] + self._offset).astype(np.float32)[order]
+                values = (values * self._scales[rows, None] + self._offset).astype(np.float32)
+                values[:, self._is_blank(start, values.shape[1])] = np.nan
+                return values[order]
 
             return read_in_pieces(piece, start, min(stop, self.samples), len(rows))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -12,7 +11,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from oscilltrack.kernels.compiled import Array
-from phaseloop.errors import needing
 from phaseloop.recordings.base import (
     Edge,
     Gap,
@@ -23,7 +21,8 @@ from phaseloop.recordings.base import (
     read_in_pieces,
     size_words,
 )
-from phaseloop.recordings.triggers import bit_edges, in_time
+from phaseloop.recordings.neo_files import open_reader
+from phaseloop.recordings.triggers import bit_edges, in_time, kept_apart
 from phaseloop.recordings.units import microvolts_in
 
 if TYPE_CHECKING:
@@ -45,32 +44,52 @@ _FIRST_OUTPUT_LINE = 17
 
 
 def find_streams(path: Path, system: str) -> list[Stream]:
-    """`path` is the file or the folder that this system's reader takes."""
-    options = {"gap_tolerance_ms": 0.1} if system == "Neuralynx" else {}
-    reader = getattr(needing("neo.rawio", f"Reading {path.name}"), f"{system}RawIO")(
-        str(path), **options
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        reader.parse_header()
-    streams = []
+    """`path` is the file or the folder that this system's reader takes, or one SpikeGLX file."""
+    (reader, notes), streams = open_reader(path, system), []
     for index, name in enumerate(map(str, reader.header["signal_streams"]["name"])):
-        if not _DIGITAL.search(name):
+        segments, flaws = list(range(reader.segment_count(0))), notes
+        if system == "SpikeGLX":
+            segments, cuts = _spikeglx_files(reader, path, name)
+            flaws = notes + cuts
+        if segments and not _DIGITAL.search(name):
             size = size_words(
                 reader.signal_channels_count(index), reader.get_signal_sampling_rate(index)
             )
-            opener = partial(NeoRecording, path, reader, index)
+            opener = partial(NeoRecording, path, reader, index, segments, flaws)
             streams.append(Stream(f"{path.name}, {name}: {size}", opener, name))
     return streams
 
 
+def _spikeglx_files(reader: BaseRawIO, path: Path, stream: str) -> tuple[list[int], list[str]]:
+    """The segments of a stream that `path` is or holds, and notes. neo takes the whole folder."""
+    segments, notes = [], []
+    for (segment, name), about in sorted(reader.signals_info_dict.items()):
+        data = Path(about["bin_file"])
+        if name == stream and (path.is_dir() or data.samefile(path.with_suffix(".bin"))):
+            segments.append(int(segment))
+            size, whole = data.stat().st_size, int(about["meta"].get("fileSizeBytes", 0))
+            if size < whole:
+                pace = 2 * about["num_chan"] * about["sampling_rate"]
+                held = f"it holds {size / pace:g} s of its {whole / pace:g} s"
+                notes.append(f"{data.name} is cut short: {held}.")
+            elif not whole:
+                notes.append(f"{data.name} was not closed, so its length is taken from its size.")
+    return segments, notes
+
+
 class NeoRecording(Recording):
-    """A stream's segments, end to end."""
+    """Segments of a stream, end to end."""
 
     def __init__(
-        self, path: Path, reader: BaseRawIO, stream: int, _rate_hz: float | None = None
+        self,
+        path: Path,
+        reader: BaseRawIO,
+        stream: int,
+        segments: list[int],
+        notes: list[str],
+        _rate_hz: float | None = None,
     ) -> None:
-        self.path, self._reader, self._stream = path, reader, stream
+        self.path, self._reader, self._stream, self._segments = path, reader, stream, segments
         self.rate_hz, channels = (
             float(reader.get_signal_sampling_rate(stream)),
             self._channels(stream),
@@ -78,7 +97,6 @@ class NeoRecording(Recording):
         self.channel_names = list(map(str, channels["name"]))
         scales = np.array(list(map(microvolts_in, channels["units"])))
         self._gains, self._offsets = channels["gain"] * scales, channels["offset"] * scales
-        segments = range(reader.segment_count(0))
         sizes = [reader.get_signal_size(0, own, stream) for own in segments]
         self._firsts = np.cumsum([0, *sizes])
         self._starts_s = np.array([reader.get_signal_t_start(0, own, stream) for own in segments])
@@ -89,8 +107,10 @@ class NeoRecording(Recording):
             if round(own)
         ]
         self.samples = int(self._firsts[-1])
+        self._port_edges, clashes = kept_apart(self._ports())
+        self.flaws = notes + clashes
         if reader.block_count() > 1:
-            self.flaws = [f"Only the first of {reader.block_count()} blocks is read."]
+            self.flaws.append(f"Only the first of {reader.block_count()} blocks is read.")
 
     def _channels(self, stream: int) -> Array:
         header = self._reader.header
@@ -100,8 +120,8 @@ class NeoRecording(Recording):
     def _counts(self, stream: int, rows: Array, start: int, stop: int) -> Array:
         def piece(start: int, stop: int) -> Array:
             parts = []
-            for segment, (first, end) in enumerate(
-                zip(self._firsts, self._firsts[1:], strict=False)
+            for segment, first, end in zip(
+                self._segments, self._firsts, self._firsts[1:], strict=False
             ):
                 if first < stop and start < end:
                     span = int(max(start, first) - first), int(min(stop, end) - first)
@@ -137,17 +157,35 @@ class NeoRecording(Recording):
     def _events(self) -> list[tuple[float, str, str]]:
         """The time, channel and label of each. SpikeGLX's repeat its digital channel."""
         reader, found = self._reader, []
-        glx = type(reader).__name__.startswith("SpikeGLX")
+        glx = self._is_from("SpikeGLX")
         for channel, name in enumerate(() if glx else reader.header["event_channels"]["name"]):
-            for segment, start_s in enumerate(self._starts_s):
+            for segment, start_s, first in zip(
+                self._segments, self._starts_s, self._firsts, strict=False
+            ):
                 with explaining(self.path):
                     stamps, _, labels = reader.get_event_timestamps(0, segment, channel)
                     times_s = reader.rescale_event_timestamp(stamps, "float64", channel)
-                times_s = times_s - start_s + self._firsts[segment] / self.rate_hz
+                times_s = times_s - start_s + first / self.rate_hz
                 found += [
                     (float(t), str(name), str(own)) for t, own in zip(times_s, labels, strict=False)
                 ]
         return sorted(found)
+
+    def _ports(self) -> dict[str, list[Edge]]:
+        """Neuralynx notes a port's whole word at each change, and names the port in the label."""
+        ports, words = dict[str, list[Edge]](), dict[str, int]()
+        for time_s, name, label in self._events if self._is_from("Neuralynx") else ():
+            if (found := re.search(r"ttl=(-?\d+)", name)) and "TTL" in label:
+                port, word = label.partition(" value")[0], int(found[1]) & 0xFFFF
+                changed, words[port] = words.get(port, 0) ^ word, word
+                if 0 <= (sample := round(time_s * self.rate_hz)) < self.samples:
+                    bits = (bit for bit in range(changed.bit_length()) if changed >> bit & 1)
+                    edges = (Edge(sample, bit + 1, bool(word >> bit & 1)) for bit in bits)
+                    ports.setdefault(port, []).extend(edges)
+        return dict(sorted(ports.items()))
+
+    def _is_from(self, system: str) -> bool:
+        return type(self._reader).__name__.startswith(system)
 
     @cached_property
     def _edges(self) -> list[Edge]:
@@ -155,18 +193,7 @@ class NeoRecording(Recording):
         for stream, row, line in self._digital_rows():
             read = partial(self._counts, stream, np.array([row]))
             edges += bit_edges(lambda a, b, read=read: read(a, b)[0], self.samples, line)  # type: ignore[misc]
-        before = 0
-        for time_s, name, label in self._events:  # Neuralynx notes its port's word at each change
-            sample = round(time_s * self.rate_hz)
-            if (
-                (word := re.search(r"ttl=(\d+)", name))
-                and "TTL" in label
-                and 0 <= sample < self.samples
-            ):
-                changed, before = before ^ int(word[1]), int(word[1])
-                bits = (bit for bit in range(changed.bit_length()) if changed >> bit & 1)
-                edges += [Edge(sample, bit + 1, bool(before >> bit & 1)) for bit in bits]
-        return in_time(edges)
+        return in_time(edges + self._port_edges)
 
     def edges(self) -> list[Edge]:
         return self._edges

@@ -16,10 +16,11 @@ import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
-from phaseloop.recordings.base import Edge, Gap, Marker, Stream, gaps_in
+from phaseloop.recordings.base import Edge, Marker, Stream
 from phaseloop.recordings.hdf5 import Hdf5Recording, opened, tables_in
 from phaseloop.recordings.open_ephys_events import node_of, own_edges
 from phaseloop.recordings.sample_numbers import find_gaps
+from phaseloop.recordings.timestamps import fit_clock
 from phaseloop.recordings.units import microvolts_a_count, microvolts_in
 from phaseloop.system.text import decode
 
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     import h5py
 
 SUFFIX = ".nwb"
-_PIECE = 1 << 22
 
 
 def _text(value: object) -> str:
@@ -42,10 +42,11 @@ def _series_in(file: h5py.File) -> list[h5py.Group]:
         for own in groups
         if {"timestamps", "starting_time"} & set(own) and "full_word" not in own
     ]
-    electrical = [
-        own for own in timed if _text(own.attrs.get("neurodata_type")) == "ElectricalSeries"
-    ]
-    return electrical or timed
+    return list(filter(_is_electrical, timed)) or timed
+
+
+def _is_electrical(series: h5py.Group) -> bool:
+    return _text(series.attrs.get("neurodata_type")) == "ElectricalSeries"
 
 
 def _short(group: h5py.Group) -> str:
@@ -88,6 +89,9 @@ class NwbRecording(Hdf5Recording):
             self._offset = about.get("offset", 0) * unit
             self._name_channels(series)
             self._place_intervals(file, self._follow_clock(series))
+            if _is_electrical(series):
+                units = [_text(about.get("unit", ""))] * len(self._scales)
+                self._scales *= self._weigh_units(units)
         with contextlib.suppress(KeyError, ValueError, TypeError):
             started = datetime.fromisoformat(_text(file["session_start_time"][()]))
             self.started = started if started.tzinfo else None
@@ -126,30 +130,30 @@ class NwbRecording(Hdf5Recording):
             self.rate_hz = float(series["starting_time"].attrs["rate"])
             return float(series["starting_time"][()])
         times_s = series["timestamps"]
-        if len(times_s) != self.samples or not (step_s := np.median(np.diff(times_s[:_PIECE]))) > 0:
+        if len(times_s) != self.samples or not (clock := fit_clock(times_s)):
             raise UserError(
                 f"The timestamps of {series.name} do not fit it. Choose another --stream."
             )
-        gaps, skipped_s = list[Gap](), 0.0
-        for start in range(0, self.samples - 1, _PIECE):
-            piece_s = times_s[start : start + _PIECE + 1]
-            for sample, missing in gaps_in(piece_s, 1 / step_s):
-                gaps.append(Gap(start + sample, missing))
-                skipped_s += piece_s[sample] - piece_s[sample - 1]
-        rate_hz = (self.samples - 1 - len(gaps)) / (times_s[-1] - times_s[0] - skipped_s)
-        self.rate_hz, self.gaps = float(f"{rate_hz:.9g}"), gaps
+        self.rate_hz, self.gaps, self.flaws = clock
         return float(times_s[0])
 
     def _place_intervals(self, file: h5py.File, start_s: float) -> None:
         """Each row of a table like `trials` is a marker with the table's name."""
-        for name, table in file.get("intervals", {}).items():
-            times_s: Array = table["start_time"][:] - start_s
+
+        def placed(column: h5py.Dataset) -> list[float]:
+            times_s: Array = column[:] - start_s
             for sample, missing in self.gaps:
                 at_s = sample / self.rate_hz
                 times_s = np.where(
                     times_s > at_s, np.maximum(times_s - missing / self.rate_hz, at_s), times_s
                 )
-            self._markers += [Marker(own, name) for own in times_s.tolist()]
+            return list(times_s.tolist())
+
+        for name, table in file.get("intervals", {}).items():
+            self._markers += [Marker(own, name) for own in placed(table["start_time"])]
+        if (table := file.get("intervals/invalid_times")) is not None:
+            spans = zip(placed(table["start_time"]), placed(table["stop_time"]), strict=True)
+            self._leave_out((own for own in spans if np.isfinite(own).all()), "as invalid_times")
 
     def edges(self) -> list[Edge]:
         return self._edges

@@ -18,7 +18,15 @@ import numpy as np
 
 from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
-from phaseloop.recordings.base import Edge, Recording, Stream, companion, read_in_pieces, size_words
+from phaseloop.recordings.base import (
+    Edge,
+    Gap,
+    Recording,
+    Stream,
+    companion,
+    read_in_pieces,
+    size_words,
+)
 from phaseloop.recordings.open_ephys_events import Numbered, own_edges
 from phaseloop.recordings.sample_numbers import find_gaps
 from phaseloop.recordings.units import microvolts_a_count
@@ -28,8 +36,8 @@ STRUCTURE = "structure.oebin"
 _NO_NUMBERS = np.empty(0, np.int64)
 
 
-def _column(path: Path) -> Array | None:
-    """A one-column .npy of whole numbers, as long as the file is; None if it is no such thing.
+def _column(path: Path, kinds: str = "iu") -> Array | None:
+    """A one-column .npy of such numbers, as long as the file is; None if it is no such thing.
 
     After a crash its header's shape is out of date, or torn.
     """
@@ -39,7 +47,8 @@ def _column(path: Path) -> Array | None:
         top = file.read(128)
     if not top:
         return _NO_NUMBERS
-    if not (found := re.match(rb"(?s)\x93NUMPY\x01.(..).*?'descr': *'([<|][iu][1248])'", top)):
+    header = rb"(?s)\x93NUMPY\x01.(..).*?'descr': *'([<|][%b][1248])'" % kinds.encode()
+    if not (found := re.match(header, top)):
         return None
     offset, dtype = 10 + int.from_bytes(found[1], "little"), np.dtype(found[2].decode())
     count = (path.stat().st_size - offset) // dtype.itemsize
@@ -52,6 +61,11 @@ def find_streams(structure: Path) -> list[Stream]:
         label = f"{place}, {name}: {size_words(about['num_channels'], about['sample_rate'])}"
         return Stream(label, lambda _: BinaryRecording(structure.parent, info, index), name)
 
+    if not structure.is_file():
+        raise UserError(
+            f"{structure.parent} has lost its {STRUCTURE}. Copy one from a recording of the same "
+            "chain."
+        )
     try:
         info = json.loads(decode(structure.read_bytes())[0])
         return [stream(index, about) for index, about in enumerate(info["continuous"])]
@@ -85,14 +99,14 @@ class BinaryRecording(Recording):
             raise UserError(f"{self._file} is missing or empty. Copy the whole recording folder.")
         messages = companion(folder, "sync_messages.txt")
         self._messages = decode(messages.read_bytes())[0] if messages.is_file() else ""
-        self._read_clock(bool(torn))
+        self._read_clock(size, bool(torn))
         self._read_edges()
 
     @property
     def _numbers_name(self) -> str:
         return "timestamps.npy" if self._before_06 else "sample_numbers.npy"
 
-    def _read_clock(self, torn: bool) -> None:
+    def _read_clock(self, size: int, torn: bool) -> None:
         text = self._messages
         if found := re.search(r"1970 UTC\): (\d{12,13})\b", text):
             self.started = datetime.fromtimestamp(int(found[1]) / 1000, timezone.utc)
@@ -102,9 +116,7 @@ class BinaryRecording(Recording):
         if numbers.size and gaps is not None:
             self.first_sample_number, self.gaps = int(numbers[0]), gaps
             if torn or numbers.size != self.samples:
-                self.flaws = [
-                    "The recording was not closed: the GUI crashed, or the disk was full."
-                ]
+                self.flaws = [self._why_uneven(size / 2 / numbers.size)]
             return
         source, name = self._about["source_processor_id"], self._about.get("stream_name", "")
         part = self._about.get("source_processor_sub_idx", r"\d+")
@@ -112,8 +124,36 @@ class BinaryRecording(Recording):
         own += rf"|Id: {source} subProcessor: {part} start time: (\d+)"
         found = re.search(own, text)
         self.first_sample_number = int(found[1] or found[2]) if found else 0
-        doubt = "" if found else ", and TTL edges may be shifted"
-        self.flaws = [f"{self._numbers_name} is missing or damaged. Gaps would not show{doubt}."]
+        lost = f"{self._numbers_name} is missing or damaged."
+        if clock := self._clock_in_seconds():
+            self.first_sample_number = self.first_sample_number if found else clock[0]
+            self.gaps, lost = clock[1], f"{lost} timestamps.npy is used instead"
+        else:
+            lost += " Gaps would not show"
+        self.flaws = [lost + ("." if found else ", and TTL edges may be shifted.")]
+
+    def _why_uneven(self, width: float) -> str:
+        """`width` is how many values the file holds for each sample number."""
+        if not width.is_integer():
+            return "The recording was not closed: the GUI crashed, or the disk was full."
+        misfit = f"{STRUCTURE} lists {len(self._scales)} channels, but {self._file} fits {width:g}."
+        if width > len(self._scales):
+            raise UserError(f"{misfit} Put back the recording's own {STRUCTURE}.")
+        return (
+            f"{misfit} Either it is cut short, or the samples are scrambled: then put back the "
+            f"recording's own {STRUCTURE}."
+        )
+
+    def _clock_in_seconds(self) -> tuple[int, list[Gap]] | None:
+        """The first number and the gaps, unless the times were fitted to another stream's clock."""
+        times_s = _column(companion(self._file.parent, "timestamps.npy"), "f")
+        if times_s is None or len(times_s := times_s[: self.samples]) < 2:
+            return None
+        some = times_s[np.linspace(0, len(times_s) - 1, 16, dtype=int)] * self.rate_hz
+        if not (0 <= some[0] < some[-1] and np.abs(some - some.round()).max() < 0.01):
+            return None
+        gaps = find_gaps(times_s, scale=self.rate_hz)
+        return None if gaps is None else (round(some[0]), gaps)
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Array:
         rows, width = np.asarray(channels) - 1, len(self._scales)

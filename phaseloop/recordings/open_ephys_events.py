@@ -32,9 +32,14 @@ def own_edges(
     for source, numbered in sources.items():
         if source != name and (source in alike or node_of(source) in devices):
             continue
-        edges = place_edges(
-            numbered, recording.first_sample_number, recording.gaps, recording.samples
-        )
+        given = list(numbered)
+        edges = place_edges(given, recording.first_sample_number, recording.gaps, recording.samples)
+        pulses, kept = (sum(edge[2] for edge in own) for own in (given, edges))
+        if kept < pulses / 2:  # a few before its start or after its end are usual
+            notes.append(
+                f"{pulses - kept} of the {pulses} TTL pulses of {source} lie outside the "
+                "recording, and are left out. They may be on another clock."
+            )
         if edges and source != name and len(alike) > 1:
             notes.append(
                 f"The file does not say which of {', '.join(alike)} the TTL edges of {source} "

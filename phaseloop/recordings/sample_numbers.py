@@ -19,15 +19,17 @@ class _Stretch(NamedTuple):
     stop: int
 
 
-def find_gaps(numbers: Array, step: int = 1) -> list[Gap] | None:
+def find_gaps(numbers: Array, step: int = 1, scale: float = 1) -> list[Gap] | None:
     """Of numbers given for every `step` samples. None if there are too many to be real.
 
     Bisection spares reading a file of a gigabyte an hour. It would miss jumps that cancel exactly.
+    `scale` turns seconds into numbers.
     """
     gaps, spans = [], [(0, len(numbers) - 1)] if len(numbers) else []
     while spans:
         first, last = spans.pop()
-        missing = int(numbers[last]) - int(numbers[first]) - (last - first) * step
+        missing = round((numbers[last].item() - numbers[first].item()) * scale)
+        missing -= (last - first) * step
         if missing and last - first == 1:
             gaps.append(Gap(last * step, missing))
         elif missing:

@@ -38,25 +38,49 @@ def _nominal_hz(stream: dict[str, Any]) -> float:
     return float(stream["info"]["nominal_srate"][0])
 
 
+def _is_cut(path: Path) -> bool:
+    """Whether the chunks' lengths fail to add up. pyxdf passes over that."""
+    at, size = 4, path.stat().st_size
+    with path.open("rb") as file:
+        while at < size:
+            file.seek(at)
+            if (width := file.read(1)[0]) not in (1, 4, 8):
+                break
+            at += 1 + width + int.from_bytes(file.read(width), "little")
+    return at != size
+
+
 def find_streams(path: Path) -> list[Stream]:
     """The regular streams of numbers. The others give their markers."""
     pyxdf = needing("pyxdf", f"Reading {path.name}")
     if path.stat().st_size > _MAX_BYTES:
         raise UserError(f"{path} is over 2 GB, and XDF is read whole. Export it as EDF or .npy.")
-    # It warns of clock resets in its own terms; they are reported as gaps here.
-    logging.getLogger("pyxdf").setLevel(logging.ERROR)
-    streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False, verbose=False)[0]
+    # It tells of damage and clock resets only in its log, and in its own terms.
+    log, logged = logging.getLogger("pyxdf.pyxdf"), list[logging.LogRecord]()
+
+    def keep(record: logging.LogRecord) -> bool:
+        logged.append(record)
+        return False
+
+    log.addFilter(keep)
+    try:
+        streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False, verbose=False)[0]
+    finally:
+        log.removeFilter(keep)
+    damaged = _is_cut(path) or any(own.levelno >= logging.ERROR for own in logged)
     signals, markers = list[Any](), list[Any]()
     for stream in (stream for stream in streams if len(stream["time_stamps"])):
         regular = isinstance(stream["time_series"], np.ndarray) and _nominal_hz(stream) > 0
         (signals if regular else markers).append(stream)
+    if damaged and not signals:
+        raise UserError(f"{path} is cut short or damaged before its first samples. Copy it again.")
     if not signals:
         raise UserError(f"{path} holds no sampled signal, only markers or empty streams.")
     return [
         Stream(
             f"{path.name}, {own['info']['name'][0]}: {own['time_series'].shape[1]} channels at "
             f"{_nominal_hz(own):g} Hz",
-            partial(XdfRecording, path, own, markers),
+            partial(XdfRecording, path, own, markers, damaged=damaged),
             own["info"]["name"][0],
         )
         for own in signals
@@ -67,7 +91,12 @@ class XdfRecording(ArrayRecording):
     """At the stream's nominal rate, unless the user gives the true one."""
 
     def __init__(
-        self, path: Path, stream: dict[str, Any], markers: list[Any], rate_hz: float | None
+        self,
+        path: Path,
+        stream: dict[str, Any],
+        markers: list[Any],
+        rate_hz: float | None,
+        damaged: bool = False,
     ) -> None:
         data = stream["time_series"].T.astype(np.float32)
         described = _field(stream["info"], "desc", "channels", "channel")[: len(data)]
@@ -86,7 +115,10 @@ class XdfRecording(ArrayRecording):
                 f"The stream is read at {self.rate_hz:g} Hz, but its timestamps give "
                 f"{true_hz:.2f} Hz. To use that, add --rate {true_hz:.2f}."
             ]
-        self.guess_volts([not unit for unit in units])
+        if damaged:
+            lost = "The file is cut short or damaged. Samples and markers may be lost."
+            self.flaws = [lost, *self.flaws]
+        self._data *= self._weigh_units([unit or "" for unit in units])[:, None]
         self._marker_streams = list(filter(self._shares_the_clock, markers))
 
     def _shares_the_clock(self, stream: dict[str, Any]) -> bool:
