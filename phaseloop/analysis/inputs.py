@@ -51,14 +51,21 @@ def aligned_recordings(
         except SeveralStreamsError as error:
             raise UserError(f"{error}\nOr add --all, to pool them as one subject's.") from None
     found: list[AlignedRecording] = []
+    left_out = []
     for number, own in enumerate(find_streams(path), 1):
-        recording = own.open(rate_hz)
+        try:
+            recording = own.open(rate_hz)
+        except UserError as error:
+            left_out.append(f"Recording {number} is left out. {error}")
+            continue
         if not choices.line or recording.rises(choices.line).size:
             aligned = AlignedRecording(recording, choices, f"{name} ({number})", lenient=True)
             if (choices.line or aligned.alignment) and not any(_overlap(aligned, o) for o in found):
                 found.append(aligned)
     if not found:
-        raise UserError(f"No recording in {path} fits a journal. Give --journal, or --line.")
+        unfit = f"No recording in {path} fits a journal. Give --journal, or --line."
+        raise UserError("\n".join([unfit, *left_out]))
+    found[0].notes += left_out
     return found
 
 

@@ -27,6 +27,13 @@ def _measure_spike(recording: Recording, pair: Pair, pulses: Array, reach: int) 
     return Spike.measure(np.array(cuts, float), recording.rate_hz, reach) if cuts else None
 
 
+def _held(raw: Array, starts: Array, length: int) -> Array:
+    held = raw.copy()
+    for start in starts.tolist():
+        held[max(start, 0) : max(start + length, 0)] = held[min(max(start, 1), raw.size) - 1]
+    return held
+
+
 def _settled(entries: list[Entry]) -> list[Entry]:
     settled: list[Entry] = []
     for entry in entries:
@@ -42,6 +49,7 @@ class StimulatedSignal:
 
     `measured` says which of the pulses were timed by a loopback. The others move to their spike if
     they have one: `pulses_s` holds the result, and `by_spike` says which did.
+    `loop_hold_s` is how long the loop held its input after a pulse that it could place.
     """
 
     def __init__(
@@ -52,6 +60,7 @@ class StimulatedSignal:
         measured: Array,
         hold_s: float,
         progress: Progress | None = None,
+        loop_hold_s: float = 0.0,
     ) -> None:
         rate_hz, factor = recording.rate_hz, working_factor(recording)
         pulses = np.ceil(pulses_s * rate_hz - 1e-6).astype(int)
@@ -61,7 +70,7 @@ class StimulatedSignal:
         self.bridged_s = max(self.spike.length_s if self.spike else 0.0, hold_s)
         starts = pulses + (round(self.spike.delay_s * rate_hz) if self.spike else 0)
         doubt = int(np.ceil(_LEAST_DOUBT_S * rate_hz)) if measured.all() else reach
-        found, slowed, smoothed = np.zeros(pulses.size, bool), [], []
+        found, slowed, smoothed, held = np.zeros(pulses.size, bool), [], [], []
         for first, raw, kept in read_pieces(recording, pair, progress):
             near = np.flatnonzero((starts >= first - doubt) & (starts < first + raw.size))
             # In the overlap of two pieces, a spike is looked for where all its reach is seen.
@@ -69,6 +78,10 @@ class StimulatedSignal:
             if self.spike and new.size:
                 steps, found[new] = first_steps(raw, starts[new] - first, doubt, self.spike.steep)
                 starts[new] = steps + first
+            if loop_hold_s:
+                placed = starts[near[(found | measured)[near]]] - first
+                seen = _held(raw, placed, round(loop_hold_s * rate_hz))
+                held.append(downsample(seen, factor)[kept])
             if self.bridged_s and near.size:
                 since_s = (starts[near] - first) / rate_hz
                 raw = interpolate_artefacts(raw, rate_hz, since_s, self.bridged_s + 1 / rate_hz)
@@ -77,6 +90,8 @@ class StimulatedSignal:
         self.by_spike = found & ~measured
         self.pulses_s = np.where(self.by_spike, starts / rate_hz, pulses_s)
         self.raw, smooth = np.concatenate(slowed), np.concatenate(smoothed)
+        # The loop's response lacks what its hold hid, so it fits only a signal that lacks it too.
+        self._held = np.concatenate(held) if held else self.raw
         # Where nearly all have a spike, a pulse without one left nothing.
         self.onsets_s = np.sort(starts[found if found.sum() > 0.7 * found.size else ...] / rate_hz)
         self.removal = remove_response(smooth, self.rate_hz, self.onsets_s, self.bridged_s)
@@ -93,7 +108,7 @@ class StimulatedSignal:
 
         With `hindsight`, the last one before each change stands for all that led up to it.
         """
-        timeline, signal = alignment.timeline, self.raw.copy()
+        timeline, signal = alignment.timeline, self._held.copy()
         conditioning = Conditioning(timeline.rate_hz)
         splines, entries = Splines(conditioning.rate_hz), timeline.of_type("response")
         first, last = alignment.journal_span

@@ -19,6 +19,7 @@ from phaseloop.analysis.stimulation.artefacts import StimulatedSignal
 from phaseloop.analysis.stimulation.phases import BandPassed
 from phaseloop.errors import UserError
 from phaseloop.helper.fitting.noise_floor import UNTARGETED, noise_error_deg, resting_spectrum
+from phaseloop.node.parameters import placed_hold_ms
 from phaseloop.recordings.headstage import Headstage
 from phaseloop.settings import Settings
 
@@ -71,8 +72,10 @@ class StimulatedRecording:
         sent = aligned.of_type("pulse")
         times_s, measured = sent["onset"].to_numpy(float), (sent["source"] == "loopback").to_numpy()
         hold_s = self._settings.output.hold_ms / 1000
+        learnt = hold_s and aligned.alignment and aligned.alignment.timeline.of_type("response")
+        loop_hold_s = placed_hold_ms(self._settings) / 1000 if learnt else 0.0
         signal = StimulatedSignal(
-            aligned.recording, self._pair, times_s, measured, hold_s, progress
+            aligned.recording, self._pair, times_s, measured, hold_s, progress, loop_hold_s
         )
         self._signal, self._rate_hz, self.bridged_s = signal, signal.rate_hz, signal.bridged_s
         self.responses = [

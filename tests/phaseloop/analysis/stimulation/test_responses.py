@@ -55,6 +55,15 @@ def test_catch_triggers_and_the_journals_response_agree_with_the_truth(report, t
     assert "catch triggers" in summary["verdict"][0]
 
 
+@pytest.mark.parametrize("jitter_ms", [0.5, 4])
+def test_what_the_loops_hold_hid_does_not_flatter_its_score(report, tmp_path, jitter_ms):
+    rig = recorded(tmp_path, x := rhythm(60), tail(5, 30, RATE), {"output.jitter_ms": jitter_ms})
+    (found,) = report(rig.save("recordings/no rest", 21 * RATE))["subjects"]
+    truth_deg = true_error_deg(x, rig.brain.landings_s)
+    assert found["accuracy"]["error_deg"] == pytest.approx(truth_deg, abs=2.5)
+    assert found["loop_error_deg"] == pytest.approx(truth_deg, abs=2.5)
+
+
 def test_a_long_spike_is_bridged_whatever_the_hold(report, tmp_path):
     spike = 35.0 * np.repeat([1, -1], 25)
     report(recorded(tmp_path, rhythm(30), spike, {"input.artefact_sd": 100}).save())
