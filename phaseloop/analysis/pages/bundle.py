@@ -113,8 +113,12 @@ class Bundle(Page):
         return folder / _PAGE
 
 
+_ROUNDED_TO_ZERO = {"-0°": "0°", "+0°": "0°", "-0.0": "0.0", "+0.0": "0.0"}
+
+
 def _filled(form: str, row: Mapping[Hashable, Any]) -> str:
     try:
-        return form.format_map({str(name): own for name, own in row.items() if not pd.isna(own)})
+        text = form.format_map({str(name): own for name, own in row.items() if not pd.isna(own)})
     except KeyError:
         return ""
+    return _ROUNDED_TO_ZERO.get(text, text)
