@@ -4,6 +4,7 @@ Condition raw data with `oscilltrack.Conditioner`, measure it with a `LevelMeter
 from rest, and mark bursts with `BurstRules`.
 """
 
+from burstdetect.integer import IntegerBank
 from burstdetect.meter import LevelMeter, Levels
 from burstdetect.methods import TABLE_II_BANDS, Envelope, FilterBank, WindowPower
 from burstdetect.offline import (
@@ -36,6 +37,7 @@ __all__ = [
     "Envelope",
     "EventScore",
     "FilterBank",
+    "IntegerBank",
     "LevelMeter",
     "Levels",
     "Reactivity",

@@ -14,6 +14,8 @@ from oscilltrack.circular import (
 )
 from oscilltrack.cleaning import downsample, interpolate_artefacts
 from oscilltrack.conditioning import Conditioner, Conditioning
+from oscilltrack.integer import IntegerOscillTrack
+from oscilltrack.integer_loop import PulseRules, TwinOutput, run_twin
 from oscilltrack.kernels.conditioning import Fault
 from oscilltrack.modulation import (
     Change,
@@ -52,16 +54,19 @@ __all__ = [
     "Conditioning",
     "Fault",
     "Forecast",
+    "IntegerOscillTrack",
     "Modulation",
     "OscillTrack",
     "Peak",
     "PhaseScore",
     "PredictiveTracker",
+    "PulseRules",
     "Removal",
     "Response",
     "ResponseLearner",
     "Significance",
     "Spectrum",
+    "TwinOutput",
     "analytic_signal",
     "assess",
     "autocorrelogram",
@@ -77,6 +82,7 @@ __all__ = [
     "power_change",
     "rayleigh_test",
     "remove_response",
+    "run_twin",
     "score_phases",
     "temporal_variation_index",
     "triggered_average",

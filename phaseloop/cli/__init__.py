@@ -12,6 +12,7 @@ from phaseloop import __version__
 from phaseloop.cli import calibrate, control, neurofeedback, replay, report, setup, tune
 from phaseloop.cli.arguments import mended_arguments
 from phaseloop.cli.common import console, error_console
+from phaseloop.cli.export import export
 from phaseloop.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -38,6 +39,7 @@ for action in (
 
 app.command(rich_help_panel="Neurofeedback")(neurofeedback.neurofeedback)
 app.add_typer(neurofeedback.study, name="study", rich_help_panel="Neurofeedback")
+app.add_typer(export, name="export", rich_help_panel="Setting up and trying out")
 app.command(rich_help_panel="Afterwards")(report.report)
 
 

@@ -12,15 +12,20 @@ from phaseloop.cli.common import console, progress_bar
 
 if TYPE_CHECKING:
     from phaseloop.analysis.runs.scoring import ScoredRun
+    from phaseloop.analysis.runs.twin_check import TwinRun
 
 OutOption = Annotated[Path, typer.Option(help="The folder for the results.")]
 
 
-def _finish(scored: ScoredRun, out: Path, title: str, traces: bool, show: bool) -> None:
+def _finish(
+    scored: ScoredRun, out: Path, title: str, traces: bool, show: bool, twin: TwinRun | None = None
+) -> None:
     from phaseloop.analysis.runs.results import write_results
 
-    report = write_results(scored, out, title, traces)
+    report = write_results(scored, out, title, traces, twin)
     console.print(scored.verdict)
+    if twin:
+        console.print(twin.verdict)
     common.warn_all(scored.warnings)
     common.offer_report(report, show)
 
@@ -36,9 +41,13 @@ def replay(
     changes: common.SetOption = None,
     traces: Annotated[bool, typer.Option("--traces", help="Also write traces.npz.")] = False,
     show: common.OpenOption = False,
+    twin: Annotated[
+        bool, typer.Option("--twin", help="Also run the integer twin, as on hardware.")
+    ] = False,
 ) -> None:
     """Play a recording through the engine and score where its pulses would land."""
     from phaseloop.analysis.runs.scoring import ScoredRun
+    from phaseloop.analysis.runs.twin_check import TwinRun
     from phaseloop.recordings import open_recording
     from phaseloop.replay import following
     from phaseloop.replay import replay as run
@@ -53,10 +62,11 @@ def replay(
         console.print("The recording has one channel, which stands in for input.channel.")
     out.mkdir(parents=True, exist_ok=True)
     common.compile_kernels()
+    integer = TwinRun(source, settings) if twin else None
     with progress_bar("Replaying") as progress:
         rig, hold = RigFolder(config or Path("The defaults")), "output.hold_ms" in wanted
         engine = run(source, settings, block_ms, hold=hold, rig=rig, progress=progress)
-    _finish(ScoredRun(engine), out, f"Replay of {recording.resolve().name}", traces, show)
+    _finish(ScoredRun(engine), out, f"Replay of {recording.resolve().name}", traces, show, integer)
 
 
 def demo(

@@ -12,7 +12,7 @@ from phaseloop.node.kernels.records import Parameters, Stimulation
 from phaseloop.node.setup import Setup
 from phaseloop.settings.lists import numbers_in
 
-_CROSSINGS_DEG = {"falling_zero": 90, "rising_zero": 270}
+CROSSINGS_DEG = {"falling_zero": 90, "rising_zero": 270}
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _fill_epoch(target: Stimulation, setup: Setup, epoch: EpochPlan | None) -> N
 
 def _fill_pulses(target: Stimulation, setup: Setup, accuracy: Accuracy | None) -> None:
     wanted, output = setup.settings.stimulation, setup.settings.output
-    crossing_deg = _CROSSINGS_DEG.get(setup.trigger)
+    crossing_deg = CROSSINGS_DEG.get(setup.trigger)
     target.trigger = Trigger.PHASE if crossing_deg else Trigger[setup.trigger.upper()]
     target.delay_s = 0 if setup.trigger == "phase" else wanted.delay_ms / 1000
     target.train_period_s = 1 / wanted.train_hz

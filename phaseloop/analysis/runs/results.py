@@ -11,6 +11,7 @@ from phaseloop.analysis.pages.page import Page
 from phaseloop.analysis.runs import plots
 from phaseloop.analysis.runs.bank_check import add_bank_check
 from phaseloop.analysis.runs.scoring import FORMAT_VERSION, ScoredRun
+from phaseloop.analysis.runs.twin_check import TwinRun
 from phaseloop.helper.logbook.reasons import EXPLANATIONS
 from phaseloop.journal import finite
 from phaseloop.node.calibration_file import write_calibration
@@ -24,16 +25,18 @@ _PULSE_COLUMNS = ("sample", "target_deg", "phase_deg", "amplitude", "expected_er
 _BURST_COLUMNS = ("peak", "frequency_hz", "threshold", "channel", "band")
 
 
-def write_results(run: ScoredRun, folder: Path, title: str, traces: bool = False) -> Path:
+def write_results(
+    run: ScoredRun, folder: Path, title: str, traces: bool = False, twin: TwinRun | None = None
+) -> Path:
     """Write the tables, the summary and the report, and return the report's path."""
     # An earlier run's would pass for this one's.
-    with replacing_files(folder, ["traces.npz", "calibration.npz"]) as draft:
-        _write_all(run, draft, traces)
-        _report(run, title).save(draft / "report.html")
+    with replacing_files(folder, ["traces.npz", "calibration.npz", "twin_pulses.csv"]) as draft:
+        _write_all(run, draft, traces, twin)
+        _report(run, title, twin).save(draft / "report.html")
     return folder / "report.html"
 
 
-def _write_all(run: ScoredRun, folder: Path, traces: bool) -> None:
+def _write_all(run: ScoredRun, folder: Path, traces: bool, twin: TwinRun | None) -> None:
     # Only what was known when the pulse left: a longer recording changes no row.
     pulses = (
         [f"{time_s:.6f}", *(pulse[column] for column in _PULSE_COLUMNS)]
@@ -50,7 +53,11 @@ def _write_all(run: ScoredRun, folder: Path, traces: bool) -> None:
         for (onset_s, offset_s), burst in zip(run.burst_spans_s, run.bursts, strict=True)
     )
     write_table(folder / "bursts.csv", ["onset_s", "offset_s", *_BURST_COLUMNS], bursts)
-    (folder / "summary.json").write_text(json.dumps(run.summary, indent=2) + "\n")
+    summary = run.summary | ({"twin": twin.summary} if twin else {})
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+    if twin:
+        rows = zip(twin.pulses_s.round(6), (finite(own, 1) for own in twin.landed_deg), strict=True)
+        write_table(folder / "twin_pulses.csv", ["time_s", "landed_deg"], rows)
     if baseline := run.engine.supervisor.calibrator.baseline:
         with (folder / "calibration.npz").open("wb") as file:
             write_calibration(file, run.setup, baseline)
@@ -70,9 +77,11 @@ def _write_traces(run: ScoredRun, path: Path) -> None:
     )
 
 
-def _report(run: ScoredRun, title: str) -> Page:
+def _report(run: ScoredRun, title: str, twin: TwinRun | None) -> Page:
     page, summary, settings = Page(title), run.summary, run.setup.settings
     page.paragraph(run.verdict, "lead")
+    if twin:
+        page.paragraph(twin.verdict, "lead")
     for warning in run.warnings:
         page.paragraph(warning, "warning")
     if summary["error_deg"] is not None:

@@ -1,0 +1,1 @@
+"""The integer twins on a microcontroller or an FPGA. See docs/hardware.md."""
