@@ -48,9 +48,11 @@ def _export(
         files = {f"{twin.name.lower()}.v": verilog_of(twin, channels)}
     else:
         step_uv = firmware.step_uv(tracker, scale or 1)
-        twin = export.twin_to_export(settings, firmware.for_the_mega(tracker), pilot, step_uv)
+        tracker, coarse = firmware.for_the_mega(tracker), 1 << tracker.bits - firmware.BITS
+        twin = export.twin_to_export(settings, tracker, pilot, step_uv, coarse)
         files = firmware.sketch_files(twin, out.resolve().name)
-    export.write_files(out, files)
+    for backup in export.write_files(out, files):
+        common.console.print(f"The file that was there is now {backup}.")
     for sentence in export.describe(twin, settings):
         common.console.print(sentence)
     common.console.print(f"Written: {out / next(iter(files))}. It has only ever run in simulation.")

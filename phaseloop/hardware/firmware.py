@@ -14,7 +14,7 @@ from oscilltrack.integer_loop import clip_level
 from phaseloop.errors import UserError
 from phaseloop.hardware.twins import Twin
 
-CLOCK_HZ, CONVERTER_UV = 16_000_000, 5e6
+CLOCK_HZ, CONVERTER_UV, BITS = 16_000_000, 5e6, 10
 _FASTEST_HZ, _MOST_SUMMED = 2500, 32
 
 

@@ -13,7 +13,7 @@ import scipy
 
 from burstdetect import IntegerBank
 from oscilltrack import Conditioning, IntegerOscillTrack, PulseRules, run_twin
-from oscilltrack.integer_loop import turns
+from oscilltrack.integer_loop import clip_level, turns
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.trigger import REFRACTORY_PERIODS
 from phaseloop.errors import UserError
@@ -24,6 +24,7 @@ from phaseloop.settings.validation import show, stated
 
 _CENTER_SLACK, _WIDTH_SLACK = 0.005, 0.15
 _FLAT_S, _SETTLING_S, _MOST_STAGES = 0.05, 1.0, 2
+_PAPERS_CENTERS_HZ, _BANKS_FASTEST_HZ, _LEAST_STEPS = (27.7, 56.9), 60, 2
 # Any other value is refused, and the first is offered.
 _HONOURED = {
     "phase.estimator": ("oscilltrack", "zero_crossing"),
@@ -32,6 +33,12 @@ _HONOURED = {
     "stimulation.max_expected_error_deg": (90,),
     "stimulation.catch_percent": (0,),
     "protocol.kind": ("none",),
+    "control.arm_line": (0,),
+    "control.disarm_line": (0,),
+    "input.clip_uv": (0,),
+    "calibration.file": ("",),
+    "calibration.require_rhythm": (False,),
+    "neurofeedback.enabled": (False,),
 }
 _HONOURED_IN_BURSTS = {
     "phase.estimator": ("zero_crossing",),
@@ -53,6 +60,11 @@ class Twin:
     def name(self) -> str:
         return "NeuroLoop" if isinstance(self.tracker, IntegerBank) else "OscillTrack"
 
+    @property
+    def level_per_count(self) -> float:
+        own = self.tracker
+        return 1 if isinstance(own, IntegerBank) else 1.647 * own.decimation / 2**own.sum_shift
+
     def counts(self, signal: Array, rate_hz: float, step_uv: float) -> Array:
         """A signal as its converter would give it. What is missing reads as a rail."""
         ratio = Fraction(self.tracker.input_hz / rate_hz).limit_denominator(10_000)
@@ -69,6 +81,10 @@ def _nearest(settings: Settings, key: str, value: object) -> str:
     return f"{stated(settings, key)}: the hardware cannot do that. The nearest is {show(value)}."
 
 
+def _refusal(settings: Settings, key: str, value: object) -> SettingsError:
+    return SettingsError("For hardware", [_nearest(settings, key, value)])
+
+
 def _burst_plan(settings: Settings) -> BurstPlan:
     return BurstPlan(settings, Conditioning(IntegerBank.rate_hz))
 
@@ -83,10 +99,22 @@ def _refusals(settings: Settings) -> Iterator[str]:
     for key, values in honoured.items():
         if settings.value(key) not in values:
             yield _nearest(settings, key, values[0])
-    if banked and not 40 <= settings.bank.anti_alias_hz <= 200:
-        yield _nearest(
-            settings, "bank.anti_alias_hz", min(max(settings.bank.anti_alias_hz or 100, 40), 200)
-        )
+    phase = settings.phase
+    if banked:
+        center_hz = min(max(phase.center_hz, 2.5), _BANKS_FASTEST_HZ)
+        half_width_hz = min(phase.half_width_hz, math.floor(100 * (center_hz - 2)) / 100)
+        least_hz = max(center_hz + half_width_hz, 40)
+        nearest = {
+            "phase.center_hz": center_hz,
+            "phase.half_width_hz": half_width_hz,
+            "bank.anti_alias_hz": min(max(settings.bank.anti_alias_hz or 100, least_hz), 200),
+        }
+        for key, value in nearest.items():
+            if settings.value(key) != value:
+                yield _nearest(settings, key, value)
+    elif phase.gamma and not _PAPERS_CENTERS_HZ[0] <= phase.center_hz <= _PAPERS_CENTERS_HZ[1]:
+        # It is a gain for each frame, so it means the same only at the paper's frame rates.
+        yield _nearest(settings, "phase.gamma", 0)
     if banked and settings.bank.stages > _MOST_STAGES:
         yield _nearest(settings, "bank.stages", _MOST_STAGES)
     plan = _burst_plan(settings)
@@ -107,9 +135,10 @@ def _oscilltrack(settings: Settings) -> IntegerOscillTrack:
         return abs(own.center_hz / phase.center_hz - 1) / _CENTER_SLACK, width / _WIDTH_SLACK
 
     # The paper's table sizes leave gaps between the widths that shifts can give.
-    sizes = range(11, 16) if phase.gamma else range(8, 17)
-    every = itertools.product(sizes, range(8, 257), shifts)
-    designs = (IntegerOscillTrack(*own, as_published=phase.as_published) for own in every)
+    sizes, sums = (range(11, 16), range(8, 13)) if phase.gamma else (range(8, 17), range(8, 257))
+    every = itertools.product(sizes, sums, shifts)
+    made = (IntegerOscillTrack(*own, as_published=phase.as_published) for own in every)
+    designs = (own for own in made if 0.5 <= own.half_width_hz < own.center_hz - 0.1)
     best = min(designs, key=lambda own: (*(max(miss, 1) for miss in misses(own)), sum(misses(own))))
     if misses(best)[0] > 1:
         problems.append(_nearest(settings, "phase.center_hz", round(best.center_hz, 2)))
@@ -151,21 +180,24 @@ def ungated_twin(settings: Settings, tracker: IntegerOscillTrack | IntegerBank) 
 
     delay = round(wanted.delay_ms * hz / 1000) if crossing_deg else 0
     if delay >= refractory:
-        longest_ms = math.floor(1000 * (refractory - 1) / hz)
-        raise SettingsError(
-            "For hardware", [_nearest(settings, "stimulation.delay_ms", longest_ms)]
-        )
-    width = max(samples(wanted.ttl_ms), 1)
+        raise _refusal(settings, "stimulation.delay_ms", math.floor(1000 * (refractory - 1) / hz))
+    # Never longer than asked: a laser's dose follows the TTL's length.
+    if not (width := math.floor(round(wanted.ttl_ms * hz / 1000, 6))):
+        raise _refusal(settings, "stimulation.ttl_ms", math.ceil(1e5 / hz) / 100)
+    gap = max(samples(wanted.min_interval_ms), samples(1000 / wanted.max_rate_hz), width + 1)
+    # Bad input goes unseen during a hold, so most of the time between pulses must be free of it.
+    if (hold := samples(settings.output.hold_ms)) > (longest := max(gap, refractory) // 4):
+        raise _refusal(settings, "output.hold_ms", math.floor(1e4 * longest / hz) / 10)
     rules = PulseRules(
         target=turns((crossing_deg or wanted.target_phase_deg) - lead_deg),
         refractory=refractory,
         delay=delay,
-        gap=max(samples(wanted.min_interval_ms), samples(1000 / wanted.max_rate_hz), width + 1),
+        gap=gap,
         most=wanted.max_pulses,
         recovery=samples(settings.input.recovery_ms),
         flat=samples(1000 * _FLAT_S),
         width=width,
-        hold=samples(settings.output.hold_ms),
+        hold=hold,
     )
     return Twin(tracker, rules)
 
@@ -175,14 +207,17 @@ def needs_baseline(settings: Settings) -> bool:
     return gate == "amplitude" or (gate == "burst" and settings.burst.threshold != "absolute")
 
 
-def gated(twin: Twin, settings: Settings, baseline: Array, step_uv: float) -> Twin:
-    """With thresholds from the twin's own levels at rest. `baseline` is in its counts."""
+def gated(twin: Twin, settings: Settings, baseline: Array, step_uv: float, coarse: int = 1) -> Twin:
+    """With thresholds from the twin's own levels at rest.
+
+    `baseline` is in the twin's counts, and the converter moves in steps of `coarse` of them.
+    """
     wanted, plan = settings.stimulation, _burst_plan(settings)
     levels: Array = np.ones(1)
     if needs_baseline(settings):
         settled = round(_SETTLING_S * twin.tracker.input_hz)
         levels = run_twin(twin.tracker, twin.rules, baseline, False).level[settled:]
-        if not (levels.size and np.median(levels) > 4):
+        if not (levels.size and np.median(levels) >= _LEAST_STEPS * coarse * twin.level_per_count):
             raise UserError(
                 "The baseline is too short, flat or too small for the converter. "
                 "Check the channel and the gain."
@@ -194,9 +229,6 @@ def gated(twin: Twin, settings: Settings, baseline: Array, step_uv: float) -> Tw
         off = on * plan.rules.off_ratio
     else:
         return twin
-    return replace(
-        twin,
-        rules=replace(
-            twin.rules, on_level=min(round(on), 1 << 23), off_level=min(round(off), 1 << 23)
-        ),
-    )
+    if on >= clip_level(twin.tracker) * twin.level_per_count:
+        raise UserError("The gate's threshold lies beyond the converter's range. Use less gain.")
+    return replace(twin, rules=replace(twin.rules, on_level=round(on), off_level=round(off)))

@@ -18,6 +18,7 @@ from phaseloop.settings.files import FILE_NAME
 from phaseloop.simulation.brain import SimulatedBrain
 from phaseloop.system.embedding import package_folders
 from phaseloop.system.folders import bundled, preset_path
+from phaseloop.system.replacing import backup_name
 
 _SIMULATED_S = 120
 _MAX_CONVERTED_VALUES = 1e9
@@ -75,8 +76,7 @@ def _write(path: Path, text: str, force: bool) -> str:
         if not force:
             flags = "--force with --preset" if path.name == FILE_NAME else "--force"
             return f"kept as it was ({flags} replaces it)"
-        backups = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
-        backup = path.rename(next(free for free in backups if not free.exists()))
+        backup = path.rename(path.with_name(backup_name(path)))
         note = f"replaced; the old one is {backup.name}"
     path.write_bytes(text.encode())
     return note

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import itertools
 import os
 import shutil
 import stat
@@ -67,3 +68,8 @@ def replacing_files(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path
         shutil.rmtree(work, ignore_errors=True)
         raise
     shutil.rmtree(work, ignore_errors=True)
+
+
+def backup_name(path: Path) -> str:
+    names = (f"{path.name}.{number}.bak" for number in itertools.count(1))
+    return next(name for name in names if not path.with_name(name).exists())

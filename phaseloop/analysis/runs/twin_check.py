@@ -48,6 +48,8 @@ def _floating(twin: Twin, counts: Array) -> Array:
             LevelMeter(bank).process(Conditioner(rate_hz).process(frames)[0]).analytic[0, 0],
             deg=True,
         )
+    if own.as_published:  # which leaves the lag of the sum in the phase
+        frames = counts[: counts.size // step * step].reshape(-1, step).mean(1)
     tracker = OscillTrack(
         rate_hz,
         own.center_hz,

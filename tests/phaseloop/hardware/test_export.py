@@ -81,7 +81,10 @@ def test_an_exported_sketch_gives_a_full_report(cli, tmp_path):
     assert "--pilot" in cli("export", "arduino", *options, "--gain", 5000)[1]
     options += ["--pilot", tmp_path / "pilot.npy", "--rate", 2500]
     assert "less gain" in cli("export", "arduino", *options, "--gain", 1e6)[1]
+    assert "too small" in cli("export", "arduino", *options, "--gain", 5)[1]
+    write_files(tmp_path / "box", {"box.ino": "// mine"})
     assert cli("export", "arduino", *options, "--gain", 5000)[0] == 0
+    assert (tmp_path / "box/box.ino.1.bak").read_text() == "// mine"
     hardware.build_sketch(tmp_path / "box")
     counts = np.rint(x * 5000 / 5e6 * 1024) + 512
     high = hardware.on_the_mega(tmp_path / "box", counts, np.arange(x.size) > 5000)[0] & PULSE > 0

@@ -83,6 +83,13 @@ def test_the_guard_and_the_faults_hold():
     assert not any(2.04 < own < 2.54 or 4.06 < own < 5.5 for own in pulses_s)
 
 
+def test_the_longest_hold_cannot_keep_a_dead_input_pulsing():
+    twin = twin_of(BANK | {"output.hold_ms": 8.8})
+    samples = tone(twin.tracker, 17, 4)
+    samples[5000:] = 100
+    assert 1.9 < run_twin(twin.tracker, twin.rules, samples).pulses[-1] / 2500 < 2.1
+
+
 def test_the_hold_hides_a_pulses_spike():
     twin = twin_of({"stimulation.max_rate_hz": 50}, "mcnamara2022")
     samples = tone(twin.tracker, 38, 1)
@@ -101,8 +108,14 @@ def test_the_papers_figures_are_reached():
     [
         ({}, "phase.estimator", "oscilltrack"),
         (OSCILLTRACK | {"phase.center_hz": 36.2, "phase.gamma": 0.0625}, "phase.center_hz", 35.71),
-        (OSCILLTRACK | {"phase.gamma": 0.05}, "phase.gamma", 0.0625),
+        (OSCILLTRACK | {"phase.center_hz": 38, "phase.gamma": 0.05}, "phase.gamma", 0.0625),
         (OSCILLTRACK | {"protocol.kind": "on_off"}, "protocol.kind", "none"),
+        (OSCILLTRACK | {"phase.gamma": 0.0625}, "phase.gamma", 0),
+        (OSCILLTRACK | {"control.disarm_line": 3}, "control.disarm_line", 0),
+        (BANK | {"output.hold_ms": 50}, "output.hold_ms", 8.8),
+        (BANK | {"stimulation.ttl_ms": 0.1}, "stimulation.ttl_ms", 0.4),
+        (BANK | {"phase.center_hz": 80}, "phase.center_hz", 60),
+        (BANK | {"phase.center_hz": 3, "phase.half_width_hz": 2}, "phase.half_width_hz", 1),
         (BANK | {"bank.stages": 3}, "bank.stages", 2),
         (BANK | {"bank.filter": "fir"}, "bank.filter", "butterworth"),
         (
