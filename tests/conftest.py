@@ -12,6 +12,8 @@ from tests.support.hosts import Host, wait_until, write_settings
 
 if not os.environ.get("OPEN_EPHYS_GUI"):
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    if windows := os.environ.get("WINDIR"):  # off screen, Qt finds no fonts there by itself
+        os.environ.setdefault("QT_QPA_FONTDIR", os.path.join(windows, "Fonts"))
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 

@@ -24,18 +24,20 @@ def test_a_folder_as_tab_completion_writes_it_is_found(tmp_path):
 def test_ctrl_c_ends_the_live_demo(tmp_path):
     """The signal is raised inside, since on Windows one from outside would reach pytest too."""
     code = (
-        "import signal, sys, threading; from phaseloop.cli import main;"
+        "import os, signal, sys, threading, time; from phaseloop.cli import main;"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "press = lambda: (sys.stdin.readline(), signal.raise_signal(signal.SIGINT));"
+        "wait = lambda: [time.sleep(0.1) for _ in iter(lambda: os.path.exists('press'), True)];"
+        "press = lambda: (wait(), signal.raise_signal(signal.SIGINT));"
         "threading.Thread(target=press, daemon=True).start(); main(sys.argv[1:])"
     )
     command = [sys.executable, "-c", code, "demo", "--live", "--out", tmp_path]
     rig = RigFolder(tmp_path / "live-demo.toml")
-    with subprocess.Popen(command, stdin=subprocess.PIPE) as demo:
+    with subprocess.Popen(command, cwd=tmp_path) as demo:
         try:
             wait_until((rig.working / "editor.lock").exists)
             assert live_endpoints(rig)
-            demo.communicate(b"\n", PATIENCE_S)
+            (tmp_path / "press").touch()
+            demo.wait(PATIENCE_S)
         finally:
             demo.kill()
     assert not live_endpoints(rig)

@@ -1,5 +1,6 @@
 """A plugin script loaded in the test's own process, with a real helper beside it."""
 
+import contextlib
 import importlib.util
 import sys
 import time
@@ -36,7 +37,11 @@ def wait_until(condition, each_time=lambda: time.sleep(0.02)):
 
 def only_child(pid):
     """Windows also gives a process a console host."""
-    (child,) = (own for own in psutil.Process(pid).children() if "conhost" not in own.name())
+    found = []
+    for own in psutil.Process(pid).children():
+        with contextlib.suppress(OSError, psutil.Error):
+            found += [own] * any(word.startswith("phaseloop.") for word in own.cmdline())
+    (child,) = found
     return child
 
 

@@ -83,11 +83,11 @@ def test_binary_edges_on_another_clock_are_said_to_be_lost(tmp_path):
 
 @pytest.mark.parametrize(("content", "cause"), [(None, "has lost its"), (b"", "is damaged")])
 def test_a_damaged_recording_is_listed_and_blocks_no_other(tmp_path, content, cause):
-    path = shutil.copytree(formats.binary(tmp_path), tmp_path / "r2") / "structure.oebin"
+    path = shutil.copytree(formats.binary(tmp_path), tmp_path / "z2") / "structure.oebin"
     path.unlink() if content is None else path.write_bytes(content)
     holds(open_recording(tmp_path, stream=1))
     for stream in (None, 2):
-        with pytest.raises(UserError, match=f"r2.*{cause}"):
+        with pytest.raises(UserError, match=f"z2.*{cause}"):
             open_recording(tmp_path, stream=stream)
 
 

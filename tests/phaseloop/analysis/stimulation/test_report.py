@@ -1,3 +1,4 @@
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +13,8 @@ from tests.support.signals import miss_deg, tone
 EPOCHS = {"protocol.on_s": 4, "protocol.off_s": 3, "protocol.baseline_epochs": 0}
 EPOCHS |= {"output.mode": "timed", "protocol.epochs": 4}
 
+MARKUP = "&amp;rat3" if sys.platform == "win32" else "<b>rat3"  # Windows allows no < in a name
+
 
 @pytest.fixture(scope="module")
 def animals(tmp_path_factory):
@@ -19,7 +22,7 @@ def animals(tmp_path_factory):
     root, changes = tmp_path_factory.mktemp("animals"), {**EPOCHS, "protocol.kind": "eight_phase"}
     return [
         stimulated(root / str(seed), 236, changes, seed=seed, kick_uv=kick).save(name, start=999)
-        for seed, (name, kick) in enumerate([("rat1", 25), ("rat2", 25), ("<b>rat3", 0)])
+        for seed, (name, kick) in enumerate([("rat1", 25), ("rat2", 25), (MARKUP, 0)])
     ]
 
 
@@ -54,7 +57,7 @@ def test_across_animals_each_gets_its_own_verdict(report, animals):
     assert tests.set_index("test")["p"]["Pearson"] == pytest.approx(wanted)
     wanted = stats.kruskal(*(own for _, own in table.groupby("target_deg")["band_db"])).pvalue
     assert tests.set_index("of")["p"]["band_db by target phase"] == pytest.approx(wanted)
-    assert "<b>" not in (report.out / "report.html").read_text(encoding="utf-8")
+    assert MARKUP not in (report.out / "report.html").read_text(encoding="utf-8")
 
 
 def test_closed_loop_beats_playback_of_its_own_train(report, tmp_path):
