@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import tempfile
 import time
 from pathlib import Path
@@ -20,6 +21,8 @@ RATE_HZ, CHANNELS, SECONDS = 30_000, 384, 120
 def main(folder: Path) -> None:
     numbers, root = np.arange(SECONDS * RATE_HZ), folder / "Record Node 101/experiment1/recording1"
     write_binary(root, np.ones((CHANNELS, RATE_HZ)), RATE_HZ, [(1, 1, True)], numbers)
+    structure = json.loads((root / "structure.oebin").read_text())
+    (root / "structure.oebin").write_text(json.dumps(structure | {"events": []}))  # neo wants more
     samples = next(root.rglob("continuous.dat"))
     second = samples.read_bytes()
     with samples.open("ab") as file:

@@ -26,13 +26,14 @@ def test_ctrl_c_ends_the_live_demo(tmp_path):
     code = (
         "import os, signal, sys, threading, time; from phaseloop.cli import main;"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "wait = lambda: [time.sleep(0.1) for _ in iter(lambda: os.path.exists('press'), True)];"
+        "pressed = lambda: os.path.exists(os.path.join(sys.argv[-1], 'press'));"
+        "wait = lambda: [time.sleep(0.1) for _ in iter(pressed, True)];"
         "press = lambda: (wait(), signal.raise_signal(signal.SIGINT));"
         "threading.Thread(target=press, daemon=True).start(); main(sys.argv[1:])"
     )
     command = [sys.executable, "-c", code, "demo", "--live", "--out", tmp_path]
     rig = RigFolder(tmp_path / "live-demo.toml")
-    with subprocess.Popen(command, cwd=tmp_path) as demo:
+    with subprocess.Popen(command) as demo:
         try:
             wait_until((rig.working / "editor.lock").exists)
             assert live_endpoints(rig)

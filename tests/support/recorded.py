@@ -30,7 +30,7 @@ def write_binary(folder, data, rate, edges=(), numbers=None):
     ]
     described = {"folder_name": "Board-100.a/", "num_channels": len(steps), "channels": channels}
     structure = {"GUI version": "1.0.1", "continuous": [about | described], "spikes": []}
-    structure["events"] = [about | {"folder_name": "Board-100.a/TTL/", "channel_name": "TTL"}]
+    structure["events"] = [about | {"folder_name": "Board-100.a/TTL/"}]
     (folder / "structure.oebin").write_text(json.dumps(structure))
     return folder
 
