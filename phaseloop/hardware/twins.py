@@ -138,7 +138,8 @@ def _oscilltrack(settings: Settings) -> IntegerOscillTrack:
     sizes, sums = (range(11, 16), range(8, 13)) if phase.gamma else (range(8, 17), range(8, 257))
     every = itertools.product(sizes, sums, shifts)
     made = (IntegerOscillTrack(*own, as_published=phase.as_published) for own in every)
-    designs = (own for own in made if 0.5 <= own.half_width_hz < own.center_hz - 0.1)
+    # A width that is offered must be a valid setting. With gamma, none is offered.
+    designs = (own for own in made if phase.gamma or 0.5 <= own.half_width_hz < own.center_hz - 0.1)
     best = min(designs, key=lambda own: (*(max(miss, 1) for miss in misses(own)), sum(misses(own))))
     if misses(best)[0] > 1:
         problems.append(_nearest(settings, "phase.center_hz", round(best.center_hz, 2)))

@@ -116,6 +116,7 @@ def test_the_papers_figures_are_reached():
         (BANK | {"stimulation.ttl_ms": 0.1}, "stimulation.ttl_ms", 0.4),
         (BANK | {"phase.center_hz": 80}, "phase.center_hz", 60),
         (BANK | {"phase.center_hz": 3, "phase.half_width_hz": 2}, "phase.half_width_hz", 1),
+        (OSCILLTRACK | {"phase.center_hz": 38, "phase.gamma": 0.4}, "phase.gamma", 0.5),
         (BANK | {"bank.stages": 3}, "bank.stages", 2),
         (BANK | {"bank.filter": "fir"}, "bank.filter", "butterworth"),
         (
