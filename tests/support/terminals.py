@@ -17,7 +17,7 @@ class FakeDevice:
     def __init__(self):
         self._server, self._link = socket.create_server(("127.0.0.1", 0)), None
         self.port, self.strange = f"socket://127.0.0.1:{self._server.getsockname()[1]}", b""
-        self._plugged = True
+        self._plugged, self._idle = True, threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
@@ -25,6 +25,7 @@ class FakeDevice:
         heard = b""
         while self._plugged:
             if not select.select([self._link or self._server], [], [], 0.02)[0]:
+                self._idle.set()
                 continue
             self.now_s, more = time.perf_counter(), b""
             if not self._link:
@@ -38,6 +39,12 @@ class FakeDevice:
             heard += more
             while heard and (used := self.take(heard)):
                 heard = heard[used:]
+
+    def drain(self):
+        """Wait until all that has been written to the port is dealt with."""
+        for _ in range(2):  # the first silence may have begun earlier
+            self._idle.clear()
+            assert self._idle.wait(60)
 
     def take(self, heard):
         """Act on one message and return its length; 0 if it is not complete."""

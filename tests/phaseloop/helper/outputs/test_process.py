@@ -28,15 +28,17 @@ def test_each_delivered_pulse_is_journalled_and_the_output_ends_low(firing):
     pulser = Watch(rig.pulser.pid)
     rig.plugin.close()
     assert not pulser.alive()
-    wait_until(lambda: not fake.high)
-    assert len(journal_entries(rig.config.parent, "delivered")) == len(fake.rises)
+    delivered = journal_entries(rig.config.parent, "delivered")
+    wait_until(lambda: len(fake.rises) >= len(delivered) and not fake.high)
+    assert len(fake.rises) == len(delivered)
 
 
 def test_unplugging_disarms(firing):
     rig, fake = firing
     fake.unplug()
     wait_until(lambda: not rig.client.status()["armed"])
-    assert fake.port in rig.client.status()["why"]
+    # On a busy machine, late data can take the top line for a moment.
+    wait_until(lambda: fake.port in rig.client.status()["why"])
     with pytest.raises(UserError, match="not ready"):
         rig.client.arm()
 
@@ -46,7 +48,7 @@ def test_the_output_goes_low_when_the_helper_is_killed(firing):
     pulser = Watch(rig.pulser.pid)
     rig.helper.kill()
     wait_until(lambda: not pulser.alive())
-    assert not fake.high
+    wait_until(lambda: not fake.high)
 
 
 def test_a_killed_pulser_is_replaced_low_and_disarmed(firing):
@@ -65,7 +67,7 @@ def test_no_pulse_follows_an_answered_disarm_though_the_pulser_was_held_up(firin
     assert rig.client.answer(0.2) is None
     rig.pulser.resume()
     assert rig.client.answer(30)["ok"]
-    time.sleep(0.05)  # for the port to pass on what was written before
+    fake.drain()
     count = len(fake.rises)
     time.sleep(0.5)
     assert (len(fake.rises), fake.high) == (count, False)

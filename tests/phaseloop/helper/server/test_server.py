@@ -148,7 +148,7 @@ def test_an_interrupted_arm_is_taken_back(live, monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             client.arm()
     time.sleep(0.5)
-    assert not client.status()["armed"]
+    wait_until(lambda: not client.status()["armed"])
 
 
 def test_a_client_does_not_take_its_neighbour_in_the_chain_for_a_replacement(live):
