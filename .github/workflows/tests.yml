@@ -18,5 +18,5 @@ jobs:
           python-version: "3.10"
       - if: runner.os == 'Linux'
         run: sudo apt-get update && sudo apt-get install -y libegl1 libgl1 libxkbcommon0 libdbus-1-3
-      - run: python -m pip install -e ".[test]"
+      - run: python -m pip install ".[test]"
       - run: python -m pytest
