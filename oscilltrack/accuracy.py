@@ -51,6 +51,14 @@ class Accuracy:
         return np.array([np.interp(percentile, _PERCENTILES, row) for row in self.amplitudes])
 
 
+def input_analytic(frames: Array, conditioning: Conditioning, band: Band) -> Array:
+    """The offline analytic signal of what conditioned frames came from, `delay_s` late."""
+    if band.slowness > 1:
+        return analytic_signal(conditioning.with_offset(frames), conditioning.rate_hz, band)
+    shifted = analytic_signal(frames, conditioning.rate_hz, band)
+    return shifted / conditioning.response(band.center_hz)
+
+
 def _sure_bias_deg(products: Array, spans: Array) -> float:
     """The mean angle, shrunk to 0 as far as its scatter between spans could explain it."""
     turns = np.exp(1j * np.angle(products))
@@ -69,19 +77,20 @@ def assess(
     estimates: Estimates,
     held_out: Estimates | None = None,
     remove_bias: bool = False,
+    slowness: float = 1.0,
 ) -> Accuracy:
     """Compare causal estimates with the offline phase of conditioned frames (NaN where bad).
 
     Errors come from the last third of the baseline. For a fitted estimator, `held_out` is the
-    same estimator fitted to the first `TRAINING_SHARE` alone.
+    same estimator fitted to the first `TRAINING_SHARE` alone. `slowness` is as in `Forecast`.
     """
     rate_hz, frames = conditioning.rate_hz, np.arange(baseline.size)
-    reference = analytic_signal(baseline, rate_hz, band) / conditioning.response(band.center_hz)
+    reference = input_analytic(baseline, conditioning, band)
     carrier = 2 * np.pi * band.center_hz / rate_hz
     slow = reference * np.exp(-1j * carrier * frames)
-    settled = np.isfinite(baseline) & (frames >= conditioning.frames_in(_SETTLING_S))
+    settled = np.isfinite(baseline) & (frames >= conditioning.frames_in(_SETTLING_S * slowness))
     errors, biases, certainties, amplitudes, strong_biases = [], [], [], [], []
-    for index, ahead_s in enumerate(LOOK_AHEADS_S):
+    for index, ahead_s in enumerate(slowness * LOOK_AHEADS_S):
         landing = frames + (ahead_s + conditioning.delay_s) * rate_hz
         truth = np.interp(landing, frames, slow) * np.exp(1j * carrier * landing)
         usable = frames[settled & (landing < baseline.size - band.reach_s * rate_hz)]
@@ -101,6 +110,7 @@ def assess(
         amplitudes.append(np.percentile(np.abs(final[settled]), _PERCENTILES))
         strong = usable[np.abs(final[usable]) > np.median(amplitudes[-1])]
         misses = truth[strong] * (final[strong] * np.exp(1j * bias)).conj()
-        strong_biases.append(_sure_bias_deg(misses, strong // conditioning.frames_in(_SPAN_S)))
+        spans = strong // conditioning.frames_in(_SPAN_S * slowness)
+        strong_biases.append(_sure_bias_deg(misses, spans))
     tables = map(np.array, (certainties, amplitudes, strong_biases))
     return Accuracy(np.array(errors), np.unwrap(biases), *tables)

@@ -10,6 +10,7 @@ from oscilltrack.kernels.compiled import Array
 
 # McNamara 2022 uses 513 taps at 1 kHz for ±5 Hz; other widths scale from that.
 _REACH_CYCLES = 1.28
+_SLOW_HZ = 4.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Band:
     def reach_s(self) -> float:
         """How far the zero-phase filter looks to either side."""
         return _REACH_CYCLES / self.half_width_hz
+
+    @property
+    def slowness(self) -> float:
+        """1 from 4 Hz up. Below, how many times longer memories and look-aheads must be."""
+        return max(_SLOW_HZ / self.center_hz, 1.0)
 
     def check_rate(self, rate_hz: float) -> None:
         """Raise ValueError if a signal sampled at `rate_hz` cannot hold the band."""

@@ -14,7 +14,7 @@ from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import LANES, Decimator, ScreenRules
 from oscilltrack.kernels.records import new, records
 
-MIN_RATE_HZ, MAX_RATE_HZ = 160.0, 40_000.0
+MIN_RATE_HZ, MAX_RATE_HZ = 100.0, 40_000.0
 NO_LIMIT = 1e12
 _WORKING_RATE_HZ = 1000.0
 _OFFSET_CORNER_HZ = 0.5
@@ -75,6 +75,11 @@ class Conditioning:
         droop = (np.sinc(hz / self.rate_hz) / np.sinc(hz / self.input_rate_hz)) ** 3
         return droop * offset_filter_response(hz / self.rate_hz, self.offset_gain)
 
+    def with_offset(self, frames: Array) -> Array:
+        """Undoes the offset filter, which turns a slow band's phase unevenly. NaN stays."""
+        known = np.nan_to_num(frames).astype(float)
+        return frames + self.offset_gain * (np.cumsum(known) - known)
+
     def set_up(self, decimator: Decimator) -> None:
         """Fill a zeroed decimator record."""
         taps = self.taps
@@ -131,7 +136,7 @@ class Conditioner:
     Parameters
     ----------
     rate_hz
-        Of the input, from 160 Hz to 40 kHz.
+        Of the input, from 100 Hz to 40 kHz.
     channels, references
         Channel numbers, from 1. A reference is subtracted from its channel; 0 is none.
     artefact_limit

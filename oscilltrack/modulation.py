@@ -91,6 +91,19 @@ def power_change(on: ArrayLike, off: ArrayLike) -> Change:
     return _level(on) - _level(off)
 
 
+def paired_change(first_db: ArrayLike, second_db: ArrayLike) -> Change:
+    """The mean difference within pairs. Those with NaN are left out.
+
+    >>> paired_change([3, 5], [2, 3]).db
+    1.5
+    """
+    steps = np.subtract(first_db, second_db, dtype=float)
+    steps = steps[np.isfinite(steps)]
+    if steps.size < 2:
+        return Change(np.nan, np.nan, np.nan)
+    return Change(float(steps.mean()), float(steps.std(ddof=1) / steps.size**0.5), steps.size - 1)
+
+
 @dataclass(frozen=True)
 class Modulation:
     """Change = `mean_db` + `depth_db` × cos(target − `amplifying_deg`).

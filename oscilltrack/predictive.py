@@ -33,31 +33,41 @@ def fit_model(baseline: Array, conditioning: Conditioning, memory_s: float = MEM
     dither = np.random.default_rng(0).standard_normal(baseline.size)
     floored = baseline + NOISE_FLOOR * robust_sd(baseline) * dither
     order = min(conditioning.frames_in(memory_s), int(np.isfinite(baseline).sum()) // 10)
-    return autoregression.burg(floored, max(order, 1))
+    return autoregression.burg(floored, min(max(order, 1), kernels.MAX_TAPS))
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """`kernels[k]`, newest tap first, gives the analytic signal `LOOK_AHEADS_S[k]` ahead."""
+    """`kernels[k]`, newest tap first, gives the analytic signal `LOOK_AHEADS_S[k]` ahead.
+
+    With a `slowness`, such as the band's, look-aheads and memory are that many times longer.
+    """
 
     band: Band
     kernels: Array
+    slowness: float = 1.0
 
     @classmethod
     def fit(
-        cls, baseline: Array, conditioning: Conditioning, band: Band, memory_s: float = MEMORY_S
+        cls,
+        baseline: Array,
+        conditioning: Conditioning,
+        band: Band,
+        memory_s: float = MEMORY_S,
+        slowness: float = 1.0,
     ) -> Forecast:
         """Fit to conditioned frames, in which NaN marks the bad ones."""
-        return cls.from_model(fit_model(baseline, conditioning, memory_s), conditioning, band)
+        model = fit_model(baseline, conditioning, memory_s * slowness)
+        return cls.from_model(model, conditioning, band, slowness=slowness)
 
     @classmethod
-    def generic(cls, conditioning: Conditioning, band: Band) -> Forecast:
+    def generic(cls, conditioning: Conditioning, band: Band, slowness: float = 1.0) -> Forecast:
         """For use before a baseline exists: assumes a peak in the band over a 1/f² background."""
         hz = np.fft.rfftfreq(8192, 1 / conditioning.rate_hz)
         peak = 10 / (1 + (2 * (hz - band.center_hz) / band.half_width_hz) ** 2)
         power = peak + band.center_hz**2 / (hz**2 + 1) + 0.01
         model = autoregression.from_spectrum(power, conditioning.frames_in(MEMORY_S))
-        return cls.from_model(model, conditioning, band)
+        return cls.from_model(model, conditioning, band, slowness=slowness)
 
     @classmethod
     def from_model(
@@ -67,13 +77,14 @@ class Forecast:
         band: Band,
         look_aheads: int = LOOK_AHEADS_S.size,
         hindsight_s: float = 0.0,
+        slowness: float = 1.0,
     ) -> Forecast:
         """With `hindsight_s`, each kernel is for that much earlier, and so has seen more."""
         rate_hz = conditioning.rate_hz
         band.check_rate(rate_hz)
         reach_s = band.reach_s + hindsight_s
         past = min(max(math.ceil(reach_s * rate_hz), model.size), kernels.MAX_TAPS)
-        leads_s = LOOK_AHEADS_S[:look_aheads] + conditioning.delay_s - hindsight_s
+        leads_s = slowness * LOOK_AHEADS_S[:look_aheads] + conditioning.delay_s - hindsight_s
         future = max(math.ceil((band.reach_s + leads_s[-1]) * rate_hz), 1)
         ages_s = np.arange(-future, past) / rate_hz
         weights = band.impulse_response(leads_s[:, None] + ages_s, rate_hz)
@@ -82,7 +93,7 @@ class Forecast:
         ahead = weights[:, :future][:, ::-1]
         predictors = autoregression.predictors(model, future)
         folded[:, : model.size] += np.einsum("ks,sp->kp", ahead, predictors)
-        return cls(band, folded)
+        return cls(band, folded, slowness)
 
     def apply(self, signal: Array, look_ahead: int = 0) -> Array:
         """What the online estimator gives at each frame for `LOOK_AHEADS_S[look_ahead]`."""
@@ -93,7 +104,7 @@ class Forecast:
     def store(self, target: ForecastKernels) -> None:
         """Fill a forecast record."""
         target.taps = self.kernels.shape[1]
-        target.center_hz = self.band.center_hz
+        target.center_hz, target.slowness = self.band.center_hz, self.slowness
         store_kernels(self.kernels, target.kernels)
 
 
@@ -131,8 +142,9 @@ class PredictiveTracker:
 
     def process(self, frames: ArrayLike, ahead_s: float = 0.0) -> Array:
         """The analytic signal `ahead_s` after each frame, from the frames up to it."""
-        if not 0 <= ahead_s <= kernels.MAX_LOOK_AHEAD_S:
-            raise ValueError(f"ahead_s must be from 0 to {kernels.MAX_LOOK_AHEAD_S:g}")
+        furthest_s = kernels.MAX_LOOK_AHEAD_S * self._forecast.slowness
+        if not 0 <= ahead_s <= furthest_s:
+            raise ValueError(f"ahead_s must be from 0 to {furthest_s:g}")
         signal = np.ascontiguousarray(frames, np.float32)
         if signal.ndim != 1:
             raise ValueError(f"Expected one channel, got shape {signal.shape}")

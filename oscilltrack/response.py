@@ -189,14 +189,17 @@ class Stretch:
             gram / noise[0], moments / noise[0], frames * noise / noise[0], frames, self._pulses
         )
 
+    def mended(self) -> Array:
+        """(frames, shapes + 1): the design and the first channel, less the spikes' errors."""
+        columns = np.column_stack([self._design, self._signals[:, 0]])
+        if self._usable:
+            columns[self._spiked] -= self._errors[:, : self._count + 1]
+        return columns
+
     def brain(self, response: Response | None) -> Array:
         """The first channel without the response, and with the spikes' frames mended."""
         weights = response.weights[:, 0] if response else np.zeros(self._count)
-        signal = self._signals[:, 0] - self._design @ weights
-        if self._usable:
-            errors = self._errors[:, self._count] - self._errors[:, : self._count] @ weights
-            signal[self._spiked] -= errors
-        return signal
+        return self.mended() @ np.append(-weights, 1)
 
 
 @dataclass(frozen=True, eq=False)

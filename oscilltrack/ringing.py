@@ -14,7 +14,7 @@ import scipy
 
 from oscilltrack.band import Band
 from oscilltrack.kernels.compiled import Array
-from oscilltrack.response import USUAL_RESPONSE_S, Splines, Stretch
+from oscilltrack.response import USUAL_RESPONSE_S, Evidence, Splines, Stretch, Whitener
 from oscilltrack.response_removal import Removal
 
 _RINGING_S, _STRETCH_S = 0.75, 2.0
@@ -63,6 +63,12 @@ class Ringing:
         """The phase that the pulse pushes the rhythm towards, and so feeds."""
         return float(np.angle(self._fit(0)[0], deg=True) % 360)
 
+    def z_towards(self, phase_deg: float) -> float:
+        """By how many standard errors the pulse pushes the rhythm towards a phase named before."""
+        gram, moments = _profile(self.grams[0], self.moments[0], _OWN)
+        along = np.array([np.cos(np.radians(phase_deg)), -np.sin(np.radians(phase_deg))])
+        return float(along @ moments / np.sqrt(max(along @ gram @ along, 1e-200)))
+
     @property
     def reach_deg(self) -> float:
         """How well that is known, with 95% confidence."""
@@ -85,21 +91,16 @@ def _profile(gram: Array, moments: Array, kept: int) -> tuple[Array, Array]:
     )
 
 
-class _Shapes:
+class RingingShapes:
     """The response's splines, slow recoveries, and the ringing: a design for `Stretch`."""
 
-    def __init__(self, removal: Removal, band: Band, times_s: Array, phases_deg: Array) -> None:
-        self._splines: Splines = removal.responses[0].splines
-        self.rate_hz = rate_hz = self._splines.rate_hz
-        lengths = (
-            np.flatnonzero(own.weights.any(1)).max(initial=0) + 1 for own in removal.responses
-        )
-        self.early = max(self._splines.within(USUAL_RESPONSE_S), *lengths)
-        self.count = self._splines.count + len(_RECOVERIES_S) + _SHARED
+    def __init__(self, splines: Splines, whitener: Whitener, band: Band) -> None:
+        self._splines, self.rate_hz = splines, splines.rate_hz
+        self.count, rate_hz = splines.count + len(_RECOVERIES_S) + _SHARED, splines.rate_hz
         lags_s, size = np.arange(round(_RINGING_S * rate_hz)) / rate_hz, round(8 * rate_hz)
         hz = np.fft.fftfreq(size, 1 / rate_hz)
         passed = np.exp(-(((hz - band.center_hz) / band.half_width_hz) ** 2))
-        power = passed / np.maximum(np.abs(np.fft.fft(removal.whitener.taps, size)) ** 2, 1e-12)
+        power = passed / np.maximum(np.abs(np.fft.fft(whitener.taps, size)) ** 2, 1e-12)
         memory = np.fft.ifft(power * (hz > band.edges_hz[0] / 2))[: lags_s.size]
         memory *= np.cos(np.pi / 2 * lags_s / _RINGING_S) / abs(memory[0])
         onset = np.sin(np.pi / 2 * np.minimum(lags_s / USUAL_RESPONSE_S, 1)) ** 2
@@ -109,8 +110,23 @@ class _Shapes:
         self._turning = np.column_stack(
             [memory * np.minimum(lags_s * band.center_hz, 1), onset * memory]
         )
-        self._frames = np.rint((times_s + removal.lead_s) * rate_hz)
+        self.aim(np.empty(0), np.empty(0))
+
+    def aim(self, pulses_s: Array, phases_deg: Array) -> None:
+        """Say which pulses the design is for, and the phase at which each was aimed, or NaN."""
+        self._frames = np.rint(pulses_s * self.rate_hz)
         self._turns = np.nan_to_num(np.exp(1j * np.radians(phases_deg)))
+
+    def ringing(self, whole: Evidence, response_splines: int) -> Ringing:
+        """From the evidence for this design, if the response takes so many splines."""
+        early = max(self._splines.within(USUAL_RESPONSE_S), response_splines)
+        shorter = np.delete(np.arange(self.count), slice(early, self._splines.count))
+        grams, moments = zip(
+            _profile(whole.gram[np.ix_(shorter, shorter)], whole.moments[shorter, 0], _SHARED),
+            _profile(whole.gram, whole.moments[:, 0], _SHARED),
+            strict=True,
+        )
+        return Ringing(np.array(grams), np.array(moments), round(whole.pulses))
 
     def design(self, pulses_s: Array, start: int, stop: int) -> Array:
         length = len(self._fixed)
@@ -131,7 +147,8 @@ def measure_ringing(
     if not removal.responses:
         return Ringing()
     times_s, whitener = pulses_s - removal.lead_s, removal.whitener
-    shapes, whole = _Shapes(removal, band, times_s, phases_deg), None
+    shapes, whole = RingingShapes(removal.responses[0].splines, whitener, band), None
+    shapes.aim(pulses_s, phases_deg)
     size, spike_s = round(_STRETCH_S * shapes.rate_hz), spike_s + 2 * removal.lead_s
     reached = np.append(times_s, times_s + _RINGING_S) * shapes.rate_hz // size
     for start in np.unique(reached.clip(0).astype(int)) * size:
@@ -139,12 +156,5 @@ def measure_ringing(
         piece = removal.signal[first : start + size, None]
         if own := Stretch(piece, first, times_s, shapes, whitener, spike_s).evidence():
             whole = whole + own if whole else own
-    if not whole:
-        return Ringing()
-    shorter = np.delete(np.arange(shapes.count), slice(shapes.early, -len(_RECOVERIES_S) - _SHARED))
-    grams, moments = zip(
-        _profile(whole.gram[np.ix_(shorter, shorter)], whole.moments[shorter, 0], _SHARED),
-        _profile(whole.gram, whole.moments[:, 0], _SHARED),
-        strict=True,
-    )
-    return Ringing(np.array(grams), np.array(moments), round(whole.pulses))
+    lengths = (np.flatnonzero(own.weights.any(1)).max(initial=0) + 1 for own in removal.responses)
+    return shapes.ringing(whole, max(lengths)) if whole else Ringing()

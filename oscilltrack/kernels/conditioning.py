@@ -51,6 +51,7 @@ class Decimator(Record):
     holding: Annotated[Array, "u1", _CHUNK_SAMPLES]
     frame_held: Annotated[Array, "u1", CHUNK_FRAMES]
     scratch: Annotated[Array, "f4", MAX_WIDTH + _CHUNK_SAMPLES]
+    mixed: Annotated[Array, "f4", _CHUNK_SAMPLES]
 
 
 class ScreenRules(Record):
@@ -65,13 +66,14 @@ class ScreenRules(Record):
 
 class Wiring(Record):
     used: int
+    mix: int  # unless 0, the first lane takes the decimator's `mixed`; it changes with the weights
     channel: Annotated[Array, "i4", LANES]
     reference: Annotated[Array, "i4", LANES]  # -1 for none
     artefact_limit: Lanes
     quiet_limit: Lanes
 
 
-class _Screened(Record):
+class Screened(Record):
     wiring: Wiring
     frames: Annotated[Array, "f4", (CHUNK_FRAMES, LANES)]
     response: Lanes  # what pulses added to the frame that is screened next
@@ -88,16 +90,17 @@ class _Screened(Record):
     recovery_left: Lanes
 
 
-class _Pole(_Screened):
-    """One electrode of each bipolar pair. Its frames are plain means, and only screen it."""
+class Pole(Screened):
+    """Electrodes that go into pairs or a sum. Their frames are plain means."""
 
     total: Annotated[Array, "f8", LANES]
 
 
-class Tile(_Screened):
+class Tile(Screened):
     tail: Annotated[Array, "f4", (LANES, MAX_WIDTH)]
+    fresh: Annotated[Array, "u1", LANES]  # the lane has no tail yet
     paired: bool
-    poles: Annotated[Records[_Pole], 2]
+    poles: Annotated[Records[Pole], 2]
 
 
 @kernel
@@ -109,13 +112,12 @@ def rewire(tile: Tile, wiring: Wiring) -> None:
             lane >= own.used
             or own.channel[lane] != wiring.channel[lane]
             or own.reference[lane] != wiring.reference[lane]
+            or (lane == 0 and own.mix != wiring.mix)
         ):
             own.channel[lane] = wiring.channel[lane]
             own.reference[lane] = wiring.reference[lane]
             tile.offset[lane] = tile.previous[lane] = np.nan
-            tile.rail_left[lane] = 0
-            for tap in range(MAX_WIDTH):
-                tile.tail[lane, tap] = np.nan
+            tile.rail_left[lane], tile.fresh[lane] = 0, True
             for pole in tile.poles:
                 pole.offset[lane] = pole.previous[lane] = np.nan
                 pole.rail_left[lane] = pole.recovery_left[lane] = pole.total[lane] = 0
@@ -126,6 +128,7 @@ def rewire(tile: Tile, wiring: Wiring) -> None:
             pole.wiring.artefact_limit[lane] = np.inf
             pole.wiring.quiet_limit[lane] = wiring.quiet_limit[lane]
     own.used = tile.poles[0].wiring.used = tile.poles[1].wiring.used = wiring.used
+    own.mix = wiring.mix
 
 
 @kernel
@@ -199,7 +202,7 @@ def _smooth(taps: Array, source: Array, first: int, factor: int, count: int, out
 
 
 @summing_kernel
-def _average(pole: _Pole, lane: int, row: Array, pending: int, factor: int) -> None:
+def average(pole: Pole, lane: int, row: Array, pending: int, factor: int) -> None:
     """Summed in double precision, so that a constant gives equal frames however it is cut."""
     total = pole.total[lane]
     for frame in range((pending + row.size) // factor + 1):
@@ -227,6 +230,8 @@ def decimate(decimator: Decimator, tiles: Records[Tile], data: Array, start: int
         wiring = tile.wiring
         for lane in range(wiring.used):
             row, out = data[wiring.channel[lane]][start:stop], tile.frames[:, lane]
+            if lane == 0 and wiring.mix:
+                row = decimator.mixed[:size]
             # Of an unaltered row, only what joins on to the last block is copied.
             plain = wiring.reference[lane] < 0 and last_held == 0 and size > joined
             _copy(tile.tail[lane][:width], scratch)
@@ -234,9 +239,10 @@ def decimate(decimator: Decimator, tiles: Records[Tile], data: Array, start: int
             if wiring.reference[lane] >= 0:
                 reference = data[wiring.reference[lane]][start:stop]
                 _subtract(reference, scratch[width:])
-                _average(tile.poles[0], lane, row, pending, factor)
-                _average(tile.poles[1], lane, reference, pending, factor)
-            if decimator.samples == 0:
+                average(tile.poles[0], lane, row, pending, factor)
+                average(tile.poles[1], lane, reference, pending, factor)
+            if tile.fresh[lane]:
+                tile.fresh[lane] = False
                 for tap in range(width):
                     scratch[tap] = scratch[width]
             for sample in range(first_held, last_held):
@@ -251,7 +257,7 @@ def decimate(decimator: Decimator, tiles: Records[Tile], data: Array, start: int
 
 
 @kernel
-def _judge(rules: ScreenRules, tile: _Screened, frame: int, held: bool) -> None:
+def judge(rules: ScreenRules, tile: Screened, frame: int, held: bool) -> None:
     """Selects, not branches, so it vectorises."""
     wiring, values = tile.wiring, tile.frames[frame]
     gain, clip, recovery = rules.offset_gain, rules.clip, rules.recovery_frames
@@ -311,10 +317,10 @@ def _judge(rules: ScreenRules, tile: _Screened, frame: int, held: bool) -> None:
 @kernel
 def screen(rules: ScreenRules, tile: Tile, frame: int, held: bool) -> None:
     """Clean one frame and judge it. A pair is only as good as each of its electrodes."""
-    _judge(rules, tile, frame, held)
+    judge(rules, tile, frame, held)
     for pole in tile.poles[: 2 * tile.paired]:
         if not held:  # its frame holds the spike
-            _judge(rules, pole, frame, held)
+            judge(rules, pole, frame, held)
         for lane in range(tile.wiring.used):
             if pole.fault[lane] and tile.wiring.reference[lane] >= 0:
                 tile.fault[lane] = pole.fault[lane]

@@ -27,6 +27,7 @@ class History(Record):
 class ForecastKernels(Record):
     taps: int
     center_hz: float
+    slowness: float  # the look-aheads are this many times further apart
     kernels: Annotated[
         Array, "f4", (LOOK_AHEADS, 2, MAX_TAPS)
     ]  # real and imaginary parts, oldest tap first
@@ -73,12 +74,13 @@ def look_up(table: Array, ahead_s: float) -> float:
 @kernel
 def forecast_at(forecast: ForecastKernels, history: History, ahead_s: float) -> complex:
     """The analytic signal `ahead_s` after the newest value."""
-    index, fraction = _locate(ahead_s)
+    index, fraction = _locate(ahead_s / forecast.slowness)
+    step_s = LOOK_AHEAD_STEP_S * forecast.slowness
     before = apply_kernel(history, forecast.kernels[index], forecast.taps)
     after = apply_kernel(history, forecast.kernels[index + 1], forecast.taps)
     # With the carrier taken out, the signal changes little from one look-ahead to the next.
-    slow = before * (1 - fraction) + after * fraction * turn(forecast.center_hz, -LOOK_AHEAD_STEP_S)
-    return slow * turn(forecast.center_hz, ahead_s - index * LOOK_AHEAD_STEP_S)
+    slow = before * (1 - fraction) + after * fraction * turn(forecast.center_hz, -step_s)
+    return slow * turn(forecast.center_hz, ahead_s - index * step_s)
 
 
 @kernel

@@ -10,6 +10,7 @@ from oscilltrack.kernels.records import Record
 
 MAX_RATE_HZ = 500
 MAX_TRAIN_PULSES = 500
+MAX_PAUSE_AFTER = 1000
 _REMEMBERED = 4096  # a second of pulses, and trains that may yet be taken back
 
 
@@ -23,6 +24,7 @@ class Verdict(IntEnum):
     MAX_RATE = 8
     TRAIN_RUNNING = 29
     TRAIN_TOO_FAST = 30
+    PAUSED = 31
 
 
 class DeviceTrain(Record):
@@ -37,6 +39,8 @@ class Limits(Record):
     min_interval_s: float
     max_rate_hz: float
     max_pulses: int
+    pause_after: int
+    pause_s: float
     train: DeviceTrain
 
 
@@ -74,6 +78,17 @@ def train_fits(limits: Limits) -> bool:
 
 
 @kernel
+def _is_pausing(guard: Guard, limits: Limits, time_s: float) -> bool:
+    """Whether `pause_after` pulses have come with no pause among them, or since."""
+    for back in range(1, min(limits.pause_after, guard.count) + 1):
+        earlier_s = guard.times_s[(guard.count - back) % _REMEMBERED]
+        if time_s - earlier_s >= limits.pause_s:
+            return False
+        time_s = earlier_s
+    return 0 < limits.pause_after <= guard.count
+
+
+@kernel
 def admit(guard: Guard, limits: Limits, time_s: float) -> int:
     """Judge a trigger at `time_s`, and count its pulses if it passes. NaN fails closed."""
     verdict, train = standing_verdict(guard, limits), limits.train
@@ -86,6 +101,8 @@ def admit(guard: Guard, limits: Limits, time_s: float) -> int:
         return Verdict.TRAIN_RUNNING.value
     if not limits.min_interval_s <= time_s - last_s < 1e31:
         return Verdict.MIN_INTERVAL.value
+    if _is_pausing(guard, limits, time_s):
+        return Verdict.PAUSED.value
     run, window_s = _rate_window(limits)
     for index in range(max(run - guard.count, 0), min(1 + train.repeats, run)):
         run_start_s = guard.times_s[(guard.count + index - run) % _REMEMBERED]

@@ -100,7 +100,7 @@ def test_coarse_slow_recordings_are_not_flagged():
     assert not Conditioner(160).process(np.round(rhythm(120, 160) / 3))[1].any()
 
 
-@pytest.mark.parametrize("rate", [100, 50_000, np.nan])
+@pytest.mark.parametrize("rate", [99, 50_000, np.nan])
 def test_rates_out_of_range_are_refused(rate):
-    with pytest.raises(ValueError, match="160 to 40000"):
+    with pytest.raises(ValueError, match="100 to 40000"):
         Conditioner(rate)
