@@ -206,6 +206,14 @@ class Client:
         """Send real test pulses. The result comes as a `latency` event."""
         return self.request("measure_latency", confirm=confirm)
 
+    def hold_open(self, name: str, seconds: float = 0.5) -> Reply:
+        """Open a gate of `state.leases`. It closes after `seconds`, unless called again."""
+        return self.request("lease", name=name, seconds=float(seconds))
+
+    def release(self, name: str) -> Reply:
+        """Close that gate now."""
+        return self.hold_open(name, 0)
+
     def events(self, *types: str) -> Subscription:
         self._subscriptions.append(Subscription(self.endpoint, types))
         return self._subscriptions[-1]

@@ -22,7 +22,8 @@ __all__ = ["ROLES", "Engine", "RigFolder", "Setup"]
 
 _LONGEST_BLOCK_S = 10
 # The leading fields, at half the size: an hour's replay must fit in memory.
-_KEPT = np.dtype([own for own in Frame.layout.descr if own[0] and own[0] != "aux"], align=True)
+_FIELDS = [own for own in Frame.layout.descr if own[0]]
+_KEPT = np.dtype(_FIELDS[: [own[0] for own in _FIELDS].index("rewired")], align=True)
 
 
 class Engine:

@@ -33,11 +33,13 @@ _NUMBERS = {
     "catch": _FORECAST,
     "delivered": "number late_ms",
     "dropped": "number",
-    "epoch": "start_s stop_s run target_deg?",
+    "epoch": "start_s stop_s run target_deg? off_s?",
     "burst": "onset",
     "mark": "shown_s? lines[]",
     "sync": "step values[]",
     "response": "weights[]",
+    "search": "phase_deg? reach_deg? targets_deg[] db[] low_db[] high_db[] raw_db[]",
+    "montage": "channels[] weights[] snr_db? channel_snr_db? hz[] channel_db[] montage_db[]",
 }
 
 

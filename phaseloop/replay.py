@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 
@@ -14,6 +15,7 @@ from phaseloop.errors import UserError
 from phaseloop.node.kernels.codes import Command
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.recordings import Pair, Recording
+from phaseloop.recordings.base import Source
 from phaseloop.settings import Settings, changed
 from phaseloop.settings.lists import numbers_in
 from phaseloop.system.folders import RigFolder
@@ -27,8 +29,33 @@ def following(settings: Settings, pair: Pair) -> Settings:
     return changed(settings, {"input.channel": pair[0], "input.reference_channel": pair[1]})
 
 
+def channel_changes(recording: Recording, text: str, montage: object) -> dict[str, object]:
+    """For `--channel`: one, a pair, or one and the rest of a `montage`, by default a Laplacian."""
+    first, *others = recording.find_channels(text)
+    if len(others) < 2:
+        return {"input.channel": first, "input.reference_channel": sum(others)}
+    return {
+        "input.channel": first,
+        "input.reference_channel": 0,
+        "input.montage_channels": [first, *others],
+        "input.montage": montage if montage in ("average", "learnt") else "laplacian",
+    }
+
+
+def followed_source(recording: Recording, settings: Settings) -> Source:
+    """What a replay would follow. A learnt filter is fitted to the recording's baseline."""
+    setup = replay_setup(recording, settings, False, "Settings")
+    wanted, weights = setup.settings.input, setup.weights
+    if not weights:
+        return wanted.channel, wanted.reference_channel
+    if wanted.montage == "learnt":
+        seconds = 2 * settings.calibration.seconds
+        weights = replay(recording, settings, MAX_BLOCK_MS, seconds=seconds).supervisor.weights
+    return recording.weighted_sum(weights, wanted.montage, wanted.channel)
+
+
 def replay_setup(recording: Recording, settings: Settings, hold: bool, source: object) -> Setup:
-    """Always armed, on the recording's clock, with no device, loopback or output channel."""
+    """Always armed, on the recording's clock, with no device, loopback, lease or output channel."""
     changes: dict[str, object] = {
         "stimulation.arm_on_start": True,
         "output.clock": "samples",
@@ -36,6 +63,7 @@ def replay_setup(recording: Recording, settings: Settings, hold: bool, source: o
         "phase.amplitude_channel": 0,
         "output.device": "none",
         "neurofeedback.enabled": False,
+        "state.leases": "",
         **{f"loopback.{name}": 0 for name in ("line", "channel")},
         **{f"control.{name}_line": 0 for name in ("arm", "disarm")},
     }
@@ -43,7 +71,7 @@ def replay_setup(recording: Recording, settings: Settings, hold: bool, source: o
         changes |= {"output.hold_ms": 0, "output.subtract_response": False}
     channels = len(recording.channel_names)
     if channels == 1:  # an exported channel, whatever its number was on the rig
-        changes |= {"input.channel": 1, "input.reference_channel": 0}
+        changes |= {"input.channel": 1, "input.reference_channel": 0, "input.montage": "none"}
         if len(numbers_in(settings.burst.channels)) == 1:
             changes |= {f"burst.{key}channels": "" for key in ("", "reference_", "a_", "b_")}
     setup = Setup(ROLES["closed_loop"], channels, recording.rate_hz, changed(settings, changes))
@@ -85,8 +113,9 @@ def replay(
     hold: bool = False,
     rig: RigFolder | None = None,
     progress: Callable[[float], None] | None = None,
+    seconds: float = math.inf,
 ) -> Engine:
-    """Run the whole recording and return the engine, with its entries and frames.
+    """Run the recording, or its first `seconds`. The engine keeps the entries and frames.
 
     The pulses never reached the recording, so nothing is held or subtracted unless `hold` is set.
     `rig` is where the settings come from. `progress` is told the share that is done.
@@ -113,4 +142,6 @@ def replay(
             engine.process(np.ascontiguousarray(part))
         if progress:
             progress(engine.samples / recording.samples)
+        if engine.samples >= seconds * recording.rate_hz:
+            break
     return engine

@@ -14,11 +14,11 @@ import pandas as pd
 from oscilltrack.kernels.compiled import Array
 from phaseloop import __version__
 from phaseloop.analysis.alignment.aligned import AlignedRecording
-from phaseloop.analysis.alignment.events import COLUMNS
+from phaseloop.analysis.alignment.events import COLUMNS, GATE_OPEN
 from phaseloop.errors import UserError, needing
 from phaseloop.journal import to_json
 from phaseloop.neurofeedback.store import Session
-from phaseloop.recordings import Pair, Recording
+from phaseloop.recordings.base import Recording, Source, WeightedSum
 
 _PIECE, _SAME_MOMENT_S = 1 << 20, 0.05
 _SUBJECT = {
@@ -55,10 +55,15 @@ def lacking_note(details: Mapping[str, str]) -> str:
     return f"DANDI will refuse the NWB file without: {lacking}" if lacking else ""
 
 
-def _pieces(recording: Recording, pair: Pair) -> Iterator[Array]:
-    for start in range(0, recording.samples, _PIECE):
-        rows = recording.read(start, start + _PIECE, [number for number in pair if number])
-        yield rows[0] - rows[1] if pair[1] else rows[0]
+def _pieces(recording: Recording, source: Source) -> Iterator[tuple[int, Array]]:
+    if isinstance(source, WeightedSum):
+        weights = dict(zip(source.channels, source.weights, strict=True))
+    else:
+        weights = {number: sign for number, sign in zip(source, (1, -1), strict=True) if number}
+    size = _PIECE // -(-len(weights) // 8)
+    for start in range(0, recording.samples, size):
+        rows = recording.read(start, start + size, list(weights))
+        yield start, np.einsum("c,cs->s", [*weights.values()], rows)
 
 
 def _trials(aligned: AlignedRecording, sessions: Sequence[Session]) -> pd.DataFrame:
@@ -85,6 +90,9 @@ def _tables(
     epochs = aligned.of_type("on_epoch", "off_epoch", "triggers_epoch")
     yield "epochs", "The protocol's epochs.", epochs[[*times, "trial_type", "target_deg"]]
     yield "trials", "The feedback period of each neurofeedback trial.", _trials(aligned, sessions)
+    kinds = aligned.events["trial_type"].astype(str)
+    gates = aligned.events[kinds.str.startswith(GATE_OPEN)]
+    yield "gates", "When each state gate or lease was open.", gates[[*times, "trial_type"]]
     gaps_s = [gap.sample / aligned.recording.rate_hz for gap in aligned.recording.gaps]
     gaps = pd.DataFrame({"onset": gaps_s, "duration": 0.0})
     yield "invalid_times", "The recording is interrupted here. Times count recorded samples.", gaps
@@ -112,7 +120,7 @@ def write_nwb(
     at = pulsed.iloc[0] if len(pulsed) else first
     settings, pair, (started, doubt) = (
         aligned.settings_at(at),
-        aligned.pair_at(at),
+        aligned.source_at(at),
         _started(aligned),
     )
     changes = alignment.timeline.of_type("settings") if alignment else []
@@ -182,5 +190,5 @@ def write_nwb(
                 file.add_time_intervals(intervals)
     with pynwb.NWBHDF5IO(path, "w") as out:
         out.write(file)
-        for index, piece in enumerate(_pieces(recording, pair)):
-            empty.dataset[index * _PIECE : index * _PIECE + piece.size, 0] = piece
+        for start, piece in _pieces(recording, pair):
+            empty.dataset[start : start + piece.size, 0] = piece

@@ -9,7 +9,7 @@ import numpy as np
 from oscilltrack import downsample
 from oscilltrack.cleaning import FILTER_REACH
 from oscilltrack.kernels.compiled import Array
-from phaseloop.recordings import Pair, Recording
+from phaseloop.recordings.base import Recording, Source
 
 Progress = Callable[[float], None]
 """Is told the share that is done."""
@@ -22,7 +22,7 @@ def working_factor(recording: Recording) -> int:
 
 
 def read_pieces(
-    recording: Recording, pair: Pair, progress: Progress | None = None, seconds: float = np.inf
+    recording: Recording, pair: Source, progress: Progress | None = None, seconds: float = np.inf
 ) -> Iterator[tuple[int, Array, slice]]:
     """Overlapping pieces: the first sample, the samples, and the part to keep once slowed."""
     factor, rate_hz = working_factor(recording), recording.rate_hz
@@ -38,7 +38,7 @@ def read_pieces(
 
 
 def read_slowed(
-    recording: Recording, pair: Pair, progress: Progress | None = None, seconds: float = np.inf
+    recording: Recording, pair: Source, progress: Progress | None = None, seconds: float = np.inf
 ) -> tuple[Array, float]:
     """The channel and its new rate. NaN where it is bad."""
     factor = working_factor(recording)

@@ -57,6 +57,9 @@ class Status(TypedDict):
     testing: bool
     loopback: Message
     response: Message
+    montage: Message | None
+    gates: list[Message]
+    search: Message | None
     output: str
     settings_revision: int
     notices: list[str]

@@ -9,7 +9,7 @@ import webbrowser
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
@@ -17,6 +17,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 if TYPE_CHECKING:
     from phaseloop.analysis.pages.bundle import Bundle
+    from phaseloop.recordings import Recording
+    from phaseloop.settings import Settings
 
 # Users' text is never markup.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -38,6 +40,12 @@ StreamOption = Annotated[
 ]
 ChannelOption = Annotated[
     str | None, typer.Option(help="A channel by name or number, or a pair like C3,CP3.")
+]
+MontageOption = Annotated[
+    str | None,
+    typer.Option(
+        help="A channel by name or number, a pair like C3,CP3, or a Laplacian like C3,C1,C5."
+    ),
 ]
 ConfigOption = Annotated[
     Path | None, typer.Option(help="A settings file. Without it, the defaults.")
@@ -89,6 +97,19 @@ def compile_kernels() -> None:
             gc.enable()
             done.set()
             shower.join()
+
+
+def settings_for(
+    recording: Recording, config: Path | None, wanted: dict[str, Any], channel: str | None
+) -> Settings:
+    """`wanted` comes from --set. Its montage may be one whose electrodes `channel` lists."""
+    from phaseloop.replay import channel_changes
+    from phaseloop.settings import load_settings
+
+    if not channel:
+        return load_settings(config, wanted)
+    montage = wanted.get("input.montage") or load_settings(config, wanted).input.montage
+    return load_settings(config, wanted | channel_changes(recording, channel, montage))
 
 
 def warn(text: str) -> None:

@@ -26,6 +26,8 @@ def _finish(
     console.print(scored.verdict)
     if twin:
         console.print(twin.verdict)
+    if scored.search:
+        console.print(scored.search["message"])
     common.warn_all(scored.warnings)
     common.offer_report(report, show)
 
@@ -36,7 +38,7 @@ def replay(
     config: common.ConfigOption = None,
     rate: common.RateOption = None,
     stream: common.StreamOption = None,
-    channel: common.ChannelOption = None,
+    channel: common.MontageOption = None,
     block_ms: common.BlockOption = 23.2,
     changes: common.SetOption = None,
     traces: Annotated[bool, typer.Option("--traces", help="Also write traces.npz.")] = False,
@@ -49,15 +51,15 @@ def replay(
     from phaseloop.analysis.runs.scoring import ScoredRun
     from phaseloop.analysis.runs.twin_check import TwinRun
     from phaseloop.recordings import open_recording
-    from phaseloop.replay import following
     from phaseloop.replay import replay as run
-    from phaseloop.settings import load_settings, parse_changes
+    from phaseloop.settings import parse_changes
     from phaseloop.system.folders import RigFolder
 
-    wanted = parse_changes(changes or [])
-    settings, source = load_settings(config, wanted), open_recording(recording, rate, stream)
-    settings = following(settings, source.find_pair(channel)) if channel else settings
+    wanted, source = parse_changes(changes or []), open_recording(recording, rate, stream)
+    settings = common.settings_for(source, config, wanted, channel)
     common.warn_all(source.notes)
+    if settings.state.leases:
+        console.print("No program can hold a lease in a replay, so state.leases is left out.")
     if len(source.channel_names) == 1 and settings.input.channel != 1:
         console.print("The recording has one channel, which stands in for input.channel.")
     out.mkdir(parents=True, exist_ok=True)
@@ -103,7 +105,7 @@ def demo(
         console.print(f"The rig is in {out}. Close the editor, or press Ctrl+C, to end.")
         run_live_demo(out, wanted, seed)
         return
-    settings = load_settings(None, {"stimulation.arm_on_start": True, **wanted})
+    settings = load_settings(None, {"stimulation.arm_on_start": True, **wanted, "state.leases": ""})
     out.mkdir(parents=True, exist_ok=True)
     rig = demo_rig(settings, seed)
     with progress_bar("Simulating") as progress:

@@ -35,9 +35,9 @@ def report(
         bool, typer.Option("--all", help="Pool all recordings under a path as one subject's.")
     ] = False,
     rate: common.RateOption = None,
-    channel: common.ChannelOption = None,
-    center_hz: Annotated[float | None, typer.Option(min=1, help="Score in another band.")] = None,
-    half_width_hz: Annotated[float | None, typer.Option(min=0.5, help="Its half-width.")] = None,
+    channel: common.MontageOption = None,
+    center_hz: Annotated[float | None, typer.Option(min=0.5, help="Score in another band.")] = None,
+    half_width_hz: Annotated[float | None, typer.Option(min=0.25, help="Its half-width.")] = None,
     line: Annotated[int | None, _option(_TTL, "Score this TTL line alone.", min=1)] = None,
     epoch_line: Annotated[int | None, _option(_TTL, "It is high in on-epochs.", min=1)] = None,
     latency_ms: Annotated[

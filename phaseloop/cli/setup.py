@@ -30,7 +30,8 @@ def init(
     preset: Annotated[
         str | None,
         typer.Option(
-            help="beta (the default), theta, or a paper's: mcnamara2022, neuroloop, he2019, he2020."
+            help="beta (the default), theta, slow_oscillation, spindle, or a paper's: "
+            "mcnamara2022, neuroloop, he2019, he2020."
         ),
     ] = None,
     plugin: Annotated[

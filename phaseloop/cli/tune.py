@@ -23,7 +23,7 @@ def tune(
     block_ms: common.BlockOption = 23.2,
     rate: common.RateOption = None,
     stream: common.StreamOption = None,
-    channel: common.ChannelOption = None,
+    channel: common.MontageOption = None,
     changes: common.SetOption = None,
     out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("tuning"),
     show: common.OpenOption = True,
@@ -33,8 +33,7 @@ def tune(
     from phaseloop.analysis.tuning.page import tuning_report
     from phaseloop.analysis.tuning.search import Tuning
     from phaseloop.recordings import open_recording
-    from phaseloop.replay import following
-    from phaseloop.settings import load_settings, parse_changes
+    from phaseloop.settings import parse_changes
 
     if write and not config:
         raise UserError("--write needs --config, the rig's phaseloop.toml.")
@@ -42,8 +41,7 @@ def tune(
         raise UserError("--seconds and --min-rate must be finite numbers.")
     earlier_files(out)
     wanted, source = parse_changes(changes or []), open_recording(recording, rate, stream)
-    settings = load_settings(config, wanted)
-    settings = following(settings, source.find_pair(channel)) if channel else settings
+    settings = common.settings_for(source, config, wanted, channel)
     with common.progress_bar("Comparing") as progress:
         tuning = Tuning(source, settings, block_ms, seconds, min_rate, progress)
         progress(1)
@@ -51,6 +49,9 @@ def tune(
     common.deliver(bundle, out, show)
     if write and config:
         # The choice holds under the changes that it was made with.
+        if channel and settings.input.montage != "none":
+            names = "channel", "reference_channel", "montage_channels", "montage"
+            wanted |= {f"input.{name}": getattr(settings.input, name) for name in names}
         if chosen := wanted | bundle.findings["changes"]:
             common.write_settings(config, chosen)
         else:

@@ -50,14 +50,22 @@ class Link:
         )
         self.deliveries = RingReader(arrays["deliveries"], arrays["header"]["deliveries_written"])
         self._signals, self._levels = arrays["signals"], arrays["levels"]
+        self._electrodes = arrays["electrode_signals"]
         self._published, self._commands = arrays["published_words"], arrays["commands"]
         self._responses, self._response_weights = arrays["responses"], arrays["response_weights"]
 
     def burst_signals(self, count: int, channels: int) -> Array:
         """(count, channels), for the last `count` frames that were read. NaN if overwritten."""
+        return self._beside_frames(self._signals, count, channels)
+
+    def electrode_signals(self, count: int, channels: int) -> Array:
+        """The same, of a montage."""
+        return self._beside_frames(self._electrodes, count, channels)
+
+    def _beside_frames(self, ring: Array, count: int, channels: int) -> Array:
         positions = np.arange(self.frames.position - count, self.frames.position)
-        size = len(self._signals)
-        signals = self._signals[positions % size, :channels]
+        size = len(ring)
+        signals = ring[positions % size, :channels]
         fence()
         signals[positions < self.header.frames_written - size + size // 8] = np.nan
         return signals

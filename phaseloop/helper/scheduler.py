@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -14,9 +15,12 @@ from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
 from phaseloop.helper.arming import ArmingRequests
 from phaseloop.helper.fitting.calibrator import Calibrator
+from phaseloop.helper.fitting.findings import Findings
+from phaseloop.helper.fitting.outlook import outlook
 from phaseloop.helper.link import Link
 from phaseloop.helper.protocols import latency
 from phaseloop.helper.protocols.runner import ProtocolRunner
+from phaseloop.helper.protocols.search import SearchRun
 from phaseloop.helper.watchdogs import self_drive
 from phaseloop.helper.watchdogs.loopback import LoopbackWatch
 from phaseloop.helper.watchdogs.packets import PacketWatch
@@ -47,13 +51,14 @@ class Supervision(Protocol):
 
 
 class Scheduler:
-    def __init__(self, supervisor: Supervision, folder: Path) -> None:
-        self._supervisor = supervisor
+    def __init__(self, supervisor: Supervision, folder: Path, executor: Executor | None) -> None:
+        self._supervisor, self._executor = supervisor, executor
         self.protocol = ProtocolRunner(folder, supervisor.report, self._rested)
         self.loopback = LoopbackWatch(supervisor.report)
         self.self_drive = self_drive.SelfDriveWatch()
         self._recent_frames: deque[Array] = deque()
         self._armed = False
+        self._searched: Findings | None = None
         self._test: EpochPlan | None = None
         self._test_version: int | None = None
         self._test_asked_s = math.inf
@@ -106,7 +111,9 @@ class Scheduler:
     def keep_frames(self, frames: Array) -> None:
         setup = self._supervisor.setup
         self.self_drive.take(frames)
-        if setup.settings.protocol.refit and self.protocol.running:
+        if self.protocol.search:
+            self.protocol.search.take(frames)
+        elif setup.settings.protocol.refit and self.protocol.running:
             self._recent_frames.append(frames)
             oldest = frames["sample"][-1] - (setup.settings.protocol.off_s + 1) * setup.rate_hz
             while self._recent_frames[0]["sample"][-1] < oldest:
@@ -127,11 +134,12 @@ class Scheduler:
             return
         if self._test:
             self._run_test(self._test, now_s)
-        elif self.protocol.running and not self.protocol.advance(now_s):
-            self.protocol.stop("finished")
+            return
+        try:
+            self._run_protocol(now_s)
+        except UserError as error:
             supervisor.disarm()
-        elif not self.protocol.running and supervisor.setup.runs_protocol and self._ready:
-            self._start_protocol(now_s)
+            supervisor.report({"type": "warning", "message": f"Disarmed. {error}"})
 
     def start_test(self, asked_s: float = math.inf) -> None:
         supervisor, setup = self._supervisor, self._supervisor.setup
@@ -147,12 +155,21 @@ class Scheduler:
         self._test = latency.test_plan(setup.settings, supervisor.now_s)
         self._test_version, self._test_asked_s = supervisor.publish(), asked_s
 
-    def _start_protocol(self, now_s: float) -> None:
-        try:
-            self.protocol.start(self._supervisor.setup.settings, now_s)
-        except UserError as error:
-            self._supervisor.report({"type": "warning", "message": f"Disarmed. {error}"})
-            self._supervisor.disarm()
+    def _run_protocol(self, now_s: float) -> None:
+        supervisor, protocol = self._supervisor, self.protocol
+        setup, calibrator = supervisor.setup, supervisor.calibrator
+        if protocol.search and self._searched is not calibrator.findings:
+            raise UserError("The band or the baseline changed, so the search must begin again.")
+        if protocol.running and not protocol.advance(now_s):
+            protocol.stop("finished")
+            supervisor.disarm()
+        elif not protocol.running and setup.runs_protocol and self._ready:
+            if setup.settings.protocol.kind != "search":
+                protocol.start(setup.settings, now_s)
+            elif calibrator.rest is not None:
+                self._searched = calibrator.findings
+                search = SearchRun(setup, calibrator.rest, supervisor.report, self._executor)
+                protocol.start(setup.settings, now_s, search)
 
     def _rested(self, start_s: float, stop_s: float) -> None:
         if self._recent_frames and self._supervisor.setup.settings.protocol.refit:
@@ -197,9 +214,7 @@ class Scheduler:
             output, header = supervisor.setup.settings.output, supervisor.link.header
             findings = supervisor.calibrator.findings
             accuracy = findings.fit.accuracy if findings else None
-            entry |= latency.outlook(
-                supervisor.setup.settings, accuracy, header.block_s, header.age_s
-            )
+            entry |= outlook(supervisor.setup.settings, accuracy, header.block_s, header.age_s)
             entry["outlook"] = f"{entry['outlook']}\n{supervisor.packets.advice}".strip()
             entry |= {"ok": True, "latency_ms": output.latency_ms, "jitter_ms": output.jitter_ms}
             entry["message"] = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -11,6 +12,8 @@ from oscilltrack.kernels.compiled import Array
 from phaseloop.helper.arming import ArmingRequests
 from phaseloop.helper.fitting.calibrator import Calibrator
 from phaseloop.helper.fitting.responses import ResponseFitter
+from phaseloop.helper.gates.leases import Leases
+from phaseloop.helper.gates.state import StateGates
 from phaseloop.helper.link import Link
 from phaseloop.helper.logbook.entries import entry_for
 from phaseloop.helper.logbook.fingerprints import Fingerprinter
@@ -25,10 +28,17 @@ from phaseloop.node.layout import Buffer
 from phaseloop.node.setup import Setup
 from phaseloop.settings import DECLARATIONS, changed
 from phaseloop.settings.lists import angles_in, numbers_in
+from phaseloop.settings.montage import Weights
 from phaseloop.system.folders import RigFolder
 
 _USUAL_BLOCK_S = 0.0232
 _TIMING_KEYS = {f"output.{name}" for name in ("latency_ms", "mode", "device", "port")}
+
+
+def _gating(setup: Setup) -> object:
+    """What the state gates' measures rest on."""
+    wanted = setup.settings.input
+    return setup.conditions, setup.passed_channels(), wanted.channel, wanted.reference_channel
 
 
 class Supervisor:
@@ -62,18 +72,24 @@ class Supervisor:
         self.calibrator = Calibrator(setup, rig, self.report, executor)
         self.responses = ResponseFitter(self.link, self.report, executor)
         self.packets = PacketWatch(self.link.header, self.report)
+        self.state_gates = StateGates(self.link.header, self.report)
+        self.leases = Leases(self.link.header, self.report)
+        self.leases.begin(setup.leases)
         settings_rig = settings_rig or rig
         wants_saved = settings_rig and setup.settings.calibration.file
         self._saved = (
             load_calibration(settings_rig, setup) if settings_rig and wants_saved else None
         )
-        self.scheduler = Scheduler(self, settings_rig.config.parent if settings_rig else Path())
+        self.scheduler = Scheduler(
+            self, settings_rig.config.parent if settings_rig else Path(), executor
+        )
         self.frame_listeners += [self.scheduler.keep_frames, Fingerprinter(self.report, setup).take]
         self._first_epochs: set[int] = set()
         self._wiring_serial = self._design_serial = 0
         self._changes: dict[int, dict[str, Any]] = {}
         self._published = (setup, parameters.Course())
         self._lost = 0
+        self._regated_version = math.inf
 
     def report(self, entry: Entry) -> None:
         entry.setdefault("sample", int(self.link.header.samples))
@@ -95,7 +111,8 @@ class Supervisor:
         for event in self.link.events.read():
             self._take_event(event)
         self._note_losses()
-        self.responses.follow(self.setup, self.acquisition, self._wiring_serial)
+        self.responses.follow(self.setup, self.acquisition, self._wiring_serial, self.weights)
+        self.leases.service(now_s)
         if frames.size:
             self._take_frames(frames)
         self._take_levels()
@@ -116,6 +133,12 @@ class Supervisor:
     def acquisition(self) -> int:
         """The kernel's name for the present one: its first epoch."""
         return max(self._first_epochs, default=0)
+
+    @property
+    def weights(self) -> Weights:
+        """Those of the montage in force."""
+        findings = self.calibrator.findings
+        return findings.fit.weights if findings else self.setup.weights
 
     def arm(self) -> int:
         """Like `disarm` and `recalibrate`, returns the serial that the kernel will acknowledge."""
@@ -146,6 +169,9 @@ class Supervisor:
         effects = {DECLARATIONS[key].effect for key in news}
         if "disarm" in effects and not stay_armed:
             self.disarm()
+        regated = _gating(setup) != _gating(self.setup)
+        if setup.leases != self.setup.leases:
+            self.leases.begin(setup.leases)
         self.setup = self.calibrator.setup = setup
         self.unsaved |= values
         self.after_reload |= later
@@ -163,7 +189,10 @@ class Supervisor:
         elif self.calibrator.thresholds and any(key.startswith("burst.") for key in news):
             self.calibrator.thresholds.follow(setup)
             self.calibrator.report_thresholds()
+        if regated:
+            self.state_gates.begin(setup, math.inf)
         version = self.publish()
+        self._regated_version = version if regated else self._regated_version
         if news:
             self._changes[version] = dict(sorted(news.items()))
         return version
@@ -187,11 +216,16 @@ class Supervisor:
             self.report({"type": "start", "sample": 0, **self.setup.to_plain()})
             for message in self.standing_warnings:
                 self.report({"type": "warning", "sample": 0, "message": message})
+            self.state_gates.begin(self.setup, 0)
+            self.leases.begin(self.setup.leases)
         elif kind == Event.ADOPTED:
             self.adopted_version = code
             for version in [version for version in self._changes if version <= code]:
                 changes = self._changes.pop(version)
                 self.report({"type": "settings", "sample": sample, "changes": changes})
+            if code >= self._regated_version:
+                self._regated_version = math.inf
+                self.state_gates.begin(self.setup, sample)
         elif kind == Event.ECHO:
             rate_hz = self.setup.rate_hz
             self.scheduler.loopback.echo(sample, sample / rate_hz, event.values[0] / rate_hz)
@@ -218,6 +252,7 @@ class Supervisor:
 
     def _take_landing(self, sample: int, witness: int, number: float, expected: float) -> None:
         self.responses.landed(sample)
+        self.scheduler.protocol.landed(sample)
         if witness == Witness.SPIKE:
             late_ms = round(1000 * (sample - expected) / self.setup.rate_hz, 3)
             self.report(
@@ -241,12 +276,11 @@ class Supervisor:
         if self.calibrator.frames_missing:
             newest = frames[frames["epoch"] == epoch]
             signals = self.link.burst_signals(newest.size, len(self.setup.bursts.channels))
-            self.calibrator.feed(newest, signals)
-        self.responses.feed(
-            frames[frames["epoch"] >= self.acquisition],
-            self.setup,
-            self.calibrator.rest,
-        )
+            electrodes = self.link.electrode_signals(newest.size, len(self.setup.weights))
+            self.calibrator.feed(newest, signals, electrodes)
+        present = frames[frames["epoch"] >= self.acquisition]
+        self.responses.feed(present, self.setup, self.calibrator.rest)
+        self.state_gates.take(present, self.setup)
         for listener in self.frame_listeners:
             listener(frames)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -31,6 +31,8 @@ class Baseline:
     burst_signals: Array
     """(channels, frames)"""
     veto_levels: Array
+    electrodes: Array = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    """(channels, frames) of a montage. They are bad wherever `signal` is."""
 
 
 def write_calibration(file: BinaryIO, setup: Setup, baseline: Baseline) -> None:
@@ -77,10 +79,12 @@ def load_calibration(rig: RigFolder, setup: Setup) -> Baseline:
 
 def _baseline_in(stored: Mapping[str, Array], setup: Setup) -> Baseline:
     signal = stored["signal"].astype(np.float32).ravel()
+    electrodes = stored["electrodes"] if setup.weights else np.empty(0)
     return Baseline(
         signal,
         stored["burst_signals"].astype(np.float32).reshape(len(setup.bursts.channels), signal.size),
         stored["veto_levels"].astype(np.float32).reshape(signal.size),
+        electrodes.astype(np.float32).reshape(len(setup.weights), signal.size),
     )
 
 
@@ -89,7 +93,7 @@ def _mismatch(about: dict[str, Any], setup: Setup) -> str:
         return "it comes from a newer phaseloop"
     if abs(about["rate_hz"] / setup.rate_hz - 1) > 1e-3:
         return f"it was taken at {about['rate_hz']:g} Hz, and this stream has {setup.rate_hz:g} Hz"
-    for key, value in about["settings"].items():
+    for key, value in {"input.montage": "none", **about["settings"]}.items():
         if key in _IDENTITY and value != setup.settings.value(key):
             return f"it was taken with {key} = {show(value)}"
     return ""

@@ -15,6 +15,7 @@ from burstdetect.kernels.levels import MAX_BANDS
 from oscilltrack.conditioning import tiles_for
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import LANES, Wiring
+from oscilltrack.kernels.montage import MAX_ELECTRODES
 from oscilltrack.kernels.records import CACHE_LINE, aligned_zeros
 from oscilltrack.kernels.response import MAX_SPLINES
 from phaseloop.node.kernels import records
@@ -81,6 +82,7 @@ def shared_plan(setup: Setup) -> Plan:
         "events": (records.EventSlot.layout, (_EVENTS,)),
         "frames": (records.Frame.layout, (_FRAMES,)),
         "signals": (np.dtype("f4"), (signal_frames, setup.channels)),
+        "electrode_signals": (np.dtype("f4"), (signal_frames, min(setup.channels, MAX_ELECTRODES))),
         "levels": (np.dtype("f4"), (level_rows, setup.channels * MAX_BANDS)),
         "level_samples": (np.dtype("i8"), (level_rows,)),
     }

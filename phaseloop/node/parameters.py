@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,16 +17,20 @@ from burstdetect.methods import Design
 from oscilltrack import Accuracy, Forecast, OscillTrack
 from oscilltrack.conditioning import set_lanes, wire
 from oscilltrack.kernels.compiled import Array
+from oscilltrack.kernels.montage import Montage
+from oscilltrack.predictive import MEMORY_S
 from phaseloop.node import layout
 from phaseloop.node.kernels.codes import Estimator, Reason
 from phaseloop.node.kernels.records import Artefact, BurstStage, Parameters, Tracking
 from phaseloop.node.setup import Setup
 from phaseloop.node.stimulation_parameters import EpochPlan, fill_stimulation, line_bit
 from phaseloop.settings import Settings
+from phaseloop.settings.montage import Weights
 
 # A channel whose steps stay this far below the baseline's has died.
 _QUIET_SHARE = 0.1
 _VETO_RMS_S = 0.05
+_LOUD_S = 1.0
 _LATEST_SPIKE_MS = 12.0
 _HOLD_MARGIN_MS = 2.0
 
@@ -60,6 +66,8 @@ class Fit:
     scale: Scale
     forecast: Forecast | None
     accuracy: Accuracy
+    weights: Weights = field(default_factory=dict)
+    electrodes: Sequence[Scale] = ()
 
 
 @dataclass(frozen=True)
@@ -117,7 +125,11 @@ def build(setup: Setup, course: Course) -> Array:
     parameters.objection = course.objection
     parameters.host_clock = settings.output.clock == "host"
     parameters.max_age_s = settings.output.max_age_ms / 1000
-    parameters.recovery_s = settings.input.recovery_ms / 1000
+    band = settings.phase.band
+    # A slow band's forecast remembers a bad sample for longer.
+    least_s = MEMORY_S * band.slowness * (band.slowness > 1)
+    parameters.recovery_s = max(settings.input.recovery_ms / 1000, least_s)
+    parameters.settling = round(max(band.reach_s, parameters.recovery_s) * setup.rate_hz)
     clip = settings.input.clip_uv or math.inf
     setup.conditioning.set_rules(parameters.screen, parameters.recovery_s, clip)
     _fill_input(arrays["wirings"][:1], setup, course.fit)
@@ -130,7 +142,23 @@ def build(setup: Setup, course: Course) -> Array:
     _fill_artefact(parameters.artefact, setup, course.fit)
     setup.conditioning.set_rules(parameters.bursts.screen, setup.bursts.recovery_s, clip)
     _fill_bursts(parameters.bursts, arrays, setup, course.burst_fit)
+    if setup.weights:
+        mix = _fill_montage(parameters.montage, setup, course.fit)
+        arrays["wirings"]["mix"][: 1 if settings.burst.channels else 2] = mix
     return words
+
+
+def _fill_montage(target: Montage, setup: Setup, fit: Fit | None) -> int:
+    """Returns a number that stands for these weights."""
+    weights = fit.weights if fit else setup.weights
+    count = target.count = len(weights)
+    target.rows[:count], target.weights[:count] = np.array([*weights]) - 1, [*weights.values()]
+    target.loud_gain, target.loud_limit[:] = 1 / setup.conditioning.frames_in(_LOUD_S), np.inf
+    if fit:
+        sd, typical_step = np.array(fit.electrodes).T
+        target.loud_limit[:count] = setup.settings.input.artefact_sd * sd
+        target.quiet_limit[:count] = _QUIET_SHARE * typical_step
+    return 1 + zlib.crc32(repr(weights).encode())
 
 
 def _wire(
@@ -145,7 +173,7 @@ def _wire(
 
 def _fill_input(wirings: Array, setup: Setup, fit: Fit | None) -> None:
     wanted, veto = setup.settings.input, setup.settings.burst.veto_channel
-    aux = setup.aux_channels()
+    aux = setup.passed_channels()
     channels = [wanted.channel, veto or wanted.channel, *aux] if veto or aux else [wanted.channel]
     references = [wanted.reference_channel] + [0] * (len(channels) - 1)
     _wire(wirings, setup, channels, references, [fit.scale] if fit else [])
@@ -196,6 +224,7 @@ def _fill_tracking(tracking: Tracking, setup: Setup, fit: Fit | None) -> None:
     phase, writes = setup.settings.phase, setup.role.writes_channels
     tracking.estimator = Estimator[phase.estimator.upper()]
     tracking.center_hz, tracking.frame_s = phase.center_hz, 1 / setup.conditioning.rate_hz
+    tracking.slowness = phase.band.slowness
     tracking.phase_row = phase.phase_channel - 1 if writes else -1
     tracking.amplitude_row = phase.amplitude_channel - 1 if writes else -1
     if phase.estimator == "oscilltrack":
@@ -206,7 +235,10 @@ def _fill_tracking(tracking: Tracking, setup: Setup, fit: Fit | None) -> None:
         if bank.filter == "fir":
             Forecast(phase.band, bank.fir(phase.band)[None]).store(tracking.forecast)
     else:
-        forecast = (fit and fit.forecast) or _generic_forecast(setup.conditioning, phase.band)
+        band = phase.band
+        forecast = (fit and fit.forecast) or _generic_forecast(
+            setup.conditioning, band, band.slowness
+        )
         forecast.store(tracking.forecast)
     if fit:
         tracking.bias_rad = fit.accuracy.bias_rad

@@ -13,7 +13,9 @@ from phaseloop.errors import UserError
 from phaseloop.node.burst_plan import BurstPlan
 from phaseloop.node.kernels.timing import BOARD_PACKETS
 from phaseloop.settings import Settings, SettingsError, validate
-from phaseloop.settings.lists import MAX_CHANNELS, numbers_in
+from phaseloop.settings.conditions import Condition, conditions_in
+from phaseloop.settings.lists import MAX_CHANNELS, names_in, numbers_in
+from phaseloop.settings.montage import Weights, montage_weights
 from phaseloop.settings.validation import stated
 
 LONG_BLOCK_MS = 13.0
@@ -84,6 +86,18 @@ class Setup:
     def bursts(self) -> BurstPlan:
         return BurstPlan(self.settings, self.conditioning)
 
+    @cached_property
+    def weights(self) -> Weights:
+        return montage_weights(self.settings.input)
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        return conditions_in(self.settings.state.conditions) if self.trigger != "none" else []
+
+    @cached_property
+    def leases(self) -> list[str]:
+        return names_in(self.settings.state.leases) if self.trigger != "none" else []
+
     @property
     def uses_bursts(self) -> bool:
         gated = self.settings.stimulation.gate == "burst"
@@ -150,6 +164,9 @@ class Setup:
         if self.settings.burst.channels:
             read["burst.channels"] = self.bursts.channels
             read["burst.reference_channels"] = [n for n in self.bursts.references if n]
+        typed = self.settings.input.montage == "weights"
+        read["input.weights" if typed else "input.montage_channels"] = list(self.weights)
+        read["state.conditions"] = sorted({own.channel for own in self.conditions} - {0})
         read |= self._task_channels()
         return {key: numbers for key, numbers in read.items() if numbers}
 
@@ -164,6 +181,10 @@ class Setup:
     def aux_channels(self) -> list[int]:
         """Those that are passed on for the neurofeedback task."""
         return sorted({number for numbers in self._task_channels().values() for number in numbers})
+
+    def passed_channels(self) -> list[int]:
+        """All that frames carry: the task's, and then those of the state gates."""
+        return self.aux_channels() + self.channels_read().get("state.conditions", [])
 
     def task_lines(self) -> set[int]:
         return {lines[0] for key, lines in self.lines_written().items() if key in _TASK_LINES}
@@ -184,6 +205,13 @@ class Setup:
                     f"{stated(settings, key)}: the stream has {self.channels} channels. "
                     f"Choose from 1 to {self.channels}."
                 )
+        if settings.loopback.channel in self.weights:
+            yield f"{stated(settings, 'loopback.channel')}: leave it out of the montage."
+        if self.runs_protocol and settings.protocol.kind == "search" and self.trigger != "phase":
+            yield (
+                f"{stated(settings, 'protocol.kind')}: a search aims at the phase that this plugin "
+                'tracks. Use closed_loop.py, with stimulation.trigger = "auto".'
+            )
         if self.trigger == "phase_channel" and "phase.phase_channel" not in self.channels_read():
             yield (
                 f"{stated(settings, 'stimulation.trigger')}: this needs stim_output.py and the "
@@ -199,6 +227,8 @@ class Setup:
                 f"{stated(settings, 'phase.center_hz')}: at {self.rate_hz:g} samples a second the "
                 f"band must end below {top_hz:.0f} Hz. Lower it, or narrow phase.half_width_hz."
             )
+        if any(band.edges_hz[1] > top_hz for own in self.conditions for band in own.bands):
+            yield f"{stated(settings, 'state.conditions')}: bands must end below {top_hz:.0f} Hz."
         yield from self.bursts.problems(top_hz)
         if settings.phase.estimator == "oscilltrack" and self.gamma > 1:
             key = "phase.gamma" if settings.phase.gamma else "phase.half_width_hz"
@@ -233,7 +263,7 @@ class Setup:
                 "burst.line": self.role.marks_bursts,
                 "output.marker_line": self.settings.output.mode == "timed",
                 "protocol.epoch_line": kind != "none",
-                "protocol.trigger_line": kind == "eight_phase",
+                "protocol.trigger_line": kind in ("sham", "eight_phase", "search"),
                 **dict.fromkeys(_TASK_LINES, self.settings.neurofeedback.enabled),
             }
         )

@@ -6,10 +6,12 @@ import math
 from dataclasses import dataclass
 
 from oscilltrack import Accuracy
+from oscilltrack.kernels.compiled import Array
 from oscilltrack.response import USUAL_RESPONSE_S
 from phaseloop.node.kernels.codes import Gate, Trigger
 from phaseloop.node.kernels.records import Parameters, Stimulation
 from phaseloop.node.setup import Setup
+from phaseloop.settings import Settings
 from phaseloop.settings.lists import numbers_in
 
 CROSSINGS_DEG = {"falling_zero": 90, "rising_zero": 270}
@@ -31,6 +33,12 @@ class EpochPlan:
 def line_bit(line: int) -> int:
     """Lines count from 1; 0 is none."""
     return 1 << line >> 1
+
+
+def gate_amplitudes(settings: Settings, accuracy: Accuracy) -> Array:
+    """For each look-ahead."""
+    wanted = settings.stimulation
+    return accuracy.amplitude_at(wanted.gate_percentile).clip(wanted.gate_uv)
 
 
 def fill_stimulation(
@@ -66,7 +74,8 @@ def _fill_epoch(target: Stimulation, setup: Setup, epoch: EpochPlan | None) -> N
     if epoch.withheld:
         target.catch_share = 0
     if epoch.testing:
-        target.gate = Gate.NONE
+        target.gate, target.limits.pause_after = Gate.NONE, 0
+        target.needs_state = target.needs_lease = False
     if epoch.schedule_s is not None and setup.trigger != "none":
         target.trigger, target.scheduled = Trigger.SCHEDULE, len(epoch.schedule_s)
         target.schedule_s[: target.scheduled] = epoch.schedule_s
@@ -84,7 +93,8 @@ def _fill_pulses(target: Stimulation, setup: Setup, accuracy: Accuracy | None) -
     target.tolerance_deg = output.tolerance_deg
     target.gate = Gate[wanted.gate.upper()]
     target.gate_line = wanted.gate_line - 1
-    target.gate_amplitude[:] = accuracy.amplitude_at(wanted.gate_percentile) if accuracy else 0
+    target.gate_amplitude[:] = gate_amplitudes(setup.settings, accuracy) if accuracy else 0
+    target.needs_state, target.needs_lease = bool(setup.conditions), bool(setup.leases)
     strong_only = wanted.gate in ("amplitude", "burst")
     if accuracy and strong_only and not setup.settings.phase.as_published:
         target.gate_bias_deg = accuracy.strong_bias_deg
@@ -101,5 +111,6 @@ def _fill_pulses(target: Stimulation, setup: Setup, accuracy: Accuracy | None) -
     target.limits.min_interval_s = wanted.min_interval_ms / 1000
     target.limits.max_rate_hz = wanted.max_rate_hz
     target.limits.max_pulses = wanted.max_pulses
+    target.limits.pause_after, target.limits.pause_s = wanted.pause_after, wanted.pause_s
     target.timed, target.needs_pulser = output.mode == "timed", setup.needs_pulser
     target.marker_line, target.max_late_s = output.marker_line - 1, output.max_late_ms / 1000

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
@@ -23,6 +23,18 @@ Pair = tuple[int, int]
 _PIECE_VALUES = 1 << 22
 _NO_UNIT = re.compile(r"(?i)|na|nan|no(ne|unit)|null|un(known|defined|specified)|au|arb.*")
 _CREDIBLE_SD_UV = (0.002, 20_000)
+
+
+@dataclass(frozen=True)
+class WeightedSum:
+    """A montage. It may stand wherever a `Pair` is read or named."""
+
+    channels: tuple[int, ...]
+    weights: tuple[float, ...]
+    name: str
+
+
+Source = Pair | WeightedSum
 
 
 class Edge(NamedTuple):
@@ -95,8 +107,17 @@ class Recording(ABC):
         values[:, [gap.sample - start for gap in self.gaps if start <= gap.sample < stop]] = np.nan
         return values
 
-    def read_pair(self, start: int, stop: int, pair: Pair) -> Array:
+    def read_pair(self, start: int, stop: int, pair: Source) -> Array:
         """A channel less its reference, as `read_unbroken` but float64."""
+        if isinstance(pair, WeightedSum):
+            size, stop = _PIECE_VALUES // len(pair.channels), min(stop, self.samples)
+            pieces = (
+                self.read_unbroken(first, min(first + size, stop), pair.channels)
+                for first in range(start, stop, size)
+            )
+            return np.concatenate(
+                [[], *(np.einsum("c,cs->s", pair.weights, own) for own in pieces)]
+            )
         rows = self.read_unbroken(start, stop, [number for number in pair if number]).astype(float)
         return rows[0] - rows[1] if pair[1] else rows[0]
 
@@ -185,8 +206,16 @@ class Recording(ABC):
             raise UserError(f'"{text}" names {len(others) + 1} channels. Give one, or a pair.')
         return first, others[0] if others else 0
 
-    def pair_name(self, pair: Pair) -> str:
+    def pair_name(self, pair: Source) -> str:
+        if isinstance(pair, WeightedSum):
+            return pair.name
         return " − ".join(self.channel_names[number - 1] for number in pair if number)
+
+    def weighted_sum(self, weights: Mapping[int, float], kind: str, channel: int) -> WeightedSum:
+        """`kind` is that of `input.montage`, and `channel` the one that it is centred on."""
+        kinds = {"average": "common average", "laplacian": "Laplacian", "learnt": "learnt filter"}
+        name = f"{self.channel_names[channel - 1]} ({kinds.get(kind, 'weighted sum')}"
+        return WeightedSum((*weights,), (*weights.values(),), f"{name}, {len(weights)} channels)")
 
 
 @dataclass(frozen=True)

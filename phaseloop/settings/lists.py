@@ -1,10 +1,12 @@
-"""Settings that list channels, bands or phases. They are kept as text."""
+"""Settings that list channels, weights, bands or phases. They are kept as text."""
 
 from __future__ import annotations
 
+import contextlib
+import math
 import re
-from collections.abc import Callable
-from typing import Annotated, Any
+from collections.abc import Callable, Sized
+from typing import Annotated
 
 from pydantic import BeforeValidator
 
@@ -53,16 +55,41 @@ def angles_in(text: str) -> list[float]:
     raise ValueError('it must list phases from -360 to 360, like "0, 90, 180"')
 
 
+def weights_in(text: str) -> dict[int, float]:
+    """`"9: 1, 2-3: -0.5"` is {9: 1, 2: -0.5, 3: -0.5}."""
+    pairs: list[tuple[int, float]] = []
+    with contextlib.suppress(ValueError):
+        for item in filter(str.strip, re.split(r"[,;]", text.replace("−", "-"))):
+            channels, weight = item.split(":")
+            pairs += [(number, float(weight)) for number in numbers_in(channels) or [0]]
+        sizes = [abs(weight) if number else math.nan for number, weight in pairs]
+        if len(dict(pairs)) == len(pairs) and all(1e-9 <= size <= 1e6 for size in sizes):
+            return dict(pairs)
+    raise ValueError(
+        'it must give each channel once, with a weight other than 0, like "9: 1, 2-3: -0.5"'
+    )
+
+
+def names_in(text: str) -> list[str]:
+    """`"position, Sleep"` is ["position", "sleep"]."""
+    names = re.sub(r"[,;]", " ", text.lower()).split()
+    if len(names) > 8 or not all(re.fullmatch(r"[\w-]{1,32}", name) for name in names):
+        raise ValueError('it must list up to 8 single words, like "position, sleep"')
+    return list(dict.fromkeys(names))
+
+
 def _as_text(value: object) -> str:
     """TOML's own lists are taken too: [1, 2] and [[6, 16], [12, 32]]."""
     items = value if isinstance(value, list) else [value]
     return ", ".join("-".join(map(str, i)) if isinstance(i, list) else str(i) for i in items)
 
 
-def _readable_by(parse: Callable[[str], list[Any]]) -> BeforeValidator:
+def _readable_by(parse: Callable[[str], Sized]) -> BeforeValidator:
     return BeforeValidator(lambda value: _as_text(value) if parse(_as_text(value)) else "")
 
 
 NumberList = Annotated[str, _readable_by(numbers_in)]
 BandList = Annotated[str, _readable_by(bands_in)]
 AngleList = Annotated[str, _readable_by(angles_in)]
+WeightList = Annotated[str, _readable_by(weights_in)]
+NameList = Annotated[str, _readable_by(names_in)]

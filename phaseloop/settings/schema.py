@@ -5,9 +5,18 @@ from __future__ import annotations
 from typing import Literal
 
 from oscilltrack import Band
-from oscilltrack.kernels.guard import MAX_RATE_HZ
+from oscilltrack.kernels.guard import MAX_PAUSE_AFTER, MAX_RATE_HZ
+from phaseloop.settings.conditions import EXAMPLES, Conditions
 from phaseloop.settings.fields import Section, Value, declarations, setting
-from phaseloop.settings.lists import MAX_CHANNELS, MAX_LINE, AngleList, BandList, NumberList
+from phaseloop.settings.lists import (
+    MAX_CHANNELS,
+    MAX_LINE,
+    AngleList,
+    BandList,
+    NameList,
+    NumberList,
+    WeightList,
+)
 from phaseloop.settings.task_schema import Neurofeedback, Text
 
 FORMAT_VERSION = 1
@@ -19,6 +28,21 @@ class Input(Section):
     channel: int = setting(1, "The channel to follow.", 1, MAX_CHANNELS, effect="recalibrate")
     reference_channel: int = setting(
         0, "Subtracted from it, for a bipolar pair. 0: none.", 0, MAX_CHANNELS, effect="recalibrate"
+    )
+    montage_channels: NumberList = setting(
+        "",
+        'The electrodes of an average or a learnt filter, like "1-64", or the neighbours in a '
+        "laplacian.",
+        effect="recalibrate",
+    )
+    weights: WeightList = setting(
+        "", 'weights: each channel with its own, like "9: 1, 2-3: -0.5".', effect="recalibrate"
+    )
+    montage: Literal["none", "average", "laplacian", "learnt", "weights"] = setting(
+        "none",
+        "average, laplacian: channel less the mean of montage_channels. learnt: their sum that "
+        "best shows channel's rhythm in the baseline.",
+        effect="recalibrate",
     )
     artefact_sd: float = setting(
         10.0, "Larger excursions, in SDs of the baseline, are artefacts.", 3, 1000, rare=True
@@ -41,9 +65,9 @@ class Phase(Section):
     estimator: Literal["predictive", "oscilltrack", "zero_crossing"] = setting(
         "predictive", "How phase is estimated. predictive is the most accurate.", effect="refit"
     )
-    center_hz: float = setting(17.0, "Centre of the band.", 1, 200, effect="refit")
+    center_hz: float = setting(17.0, "Centre of the band.", 0.5, 200, effect="refit")
     half_width_hz: float = setting(
-        5.0, "The band reaches this far to either side.", 0.5, 50, effect="refit"
+        5.0, "The band reaches this far to either side.", 0.25, 50, effect="refit"
     )
     gamma: float = setting(
         0.0,
@@ -291,6 +315,7 @@ class Stimulation(Section):
     gate_percentile: float = setting(
         50.0, "amplitude gate: stronger than this share of the baseline.", 0, 100
     )
+    gate_uv: float = setting(0.0, "amplitude gate: and stronger than this.", 0, 1e9, rare=True)
     gate_line: int = setting(
         4, "ttl gate: the incoming line that must be high.", 1, MAX_LINE, rare=True
     )
@@ -331,6 +356,21 @@ class Stimulation(Section):
         0,
         1_000_000_000,
     )
+    pause_after: int = setting(
+        0, "After this many pulses in a row comes a pause. 0: never.", 0, MAX_PAUSE_AFTER, rare=True
+    )
+    pause_s: float = setting(2.5, "The length of that pause.", 0.01, 3600, rare=True)
+
+
+class State(Section):
+    """What must hold for a pulse, beside stimulation.gate. All of it must."""
+
+    conditions: Conditions = setting(
+        "", f"A ratio of band powers, a level or an RMS, like: {'; '.join(EXAMPLES)}."
+    )
+    leases: NameList = setting(
+        "", 'Gates that your own programs must hold open, by name, like "position".'
+    )
 
 
 class Output(Section):
@@ -365,7 +405,7 @@ class Output(Section):
     max_late_ms: float = setting(
         2.0, "timed: a pulse later than this is dropped.", 0.1, 20, rare=True
     )
-    latency_ms: float = setting(5.0, "From the newest sample to the pulse, at best.", 0, 150)
+    latency_ms: float = setting(5.0, "From the newest sample to the pulse, at best.", 0, 1000)
     tolerance_deg: float = setting(
         30.0,
         "block_edge: fire when the forecast is this near the target. timed: or this far past it.",
@@ -441,17 +481,31 @@ class Control(Section):
 class Protocol(Section):
     """On- and off-epochs (McNamara 2022). A protocol starts on arming, and ends disarmed."""
 
-    kind: Literal["none", "on_off", "eight_phase", "random_phase", "playback"] = setting(
-        "none",
-        "on_off: the target phase. eight_phase: each 45° in random order, with triggers-only runs. "
-        "random_phase: a new target each cycle. playback: an earlier train, open loop.",
-        effect="disarm",
+    kind: Literal["none", "on_off", "sham", "eight_phase", "search", "random_phase", "playback"] = (
+        setting(
+            "none",
+            "on_off: the target phase. sham: and as many triggers-only epochs. eight_phase: each "
+            "45°. search: find the phase. random_phase: a new target each cycle. playback: an "
+            "earlier train.",
+            effect="disarm",
+        )
     )
     on_s: float = setting(20.0, "Length of an on-epoch.", 0.5, 3600, effect="disarm")
     off_s: float = setting(5.0, "Length of an off-epoch.", 0.5, 3600, effect="disarm")
     epochs: int = setting(11, "On-epochs in a stimulation run.", 1, 1000, effect="disarm")
     baseline_epochs: int = setting(
         5, "eight_phase: on-epochs in the triggers-only run after each.", 0, 1000, effect="disarm"
+    )
+    goal: Literal["suppress", "amplify"] = setting(
+        "suppress", "search: what the phase should do to the rhythm.", effect="disarm"
+    )
+    search_s: float = setting(
+        570.0,
+        "search: it looks for this long at most, and then confirms for 216 s.",
+        60,
+        1800,
+        effect="disarm",
+        rare=True,
     )
     seed: int = setting(
         1,
@@ -515,6 +569,7 @@ class Settings(Section):
     burst: Burst = Burst()
     bank: Bank = Bank()
     stimulation: Stimulation = Stimulation()
+    state: State = State()
     output: Output = Output()
     loopback: Loopback = Loopback()
     control: Control = Control()

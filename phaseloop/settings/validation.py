@@ -10,12 +10,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from oscilltrack.kernels.montage import MAX_ELECTRODES
 from phaseloop.errors import UserError
 from phaseloop.settings.fields import sections
 from phaseloop.settings.lists import MAX_LINE, angles_in, numbers_in
+from phaseloop.settings.montage import montage_weights
 from phaseloop.settings.schema import DECLARATIONS, FORMAT_VERSION, Settings
 from phaseloop.settings.task_schema import MAX_MOVEMENT_CHANNELS
 from phaseloop.settings.upgrades import upgraded
+
+_LONGEST_LATENCY_MS = 150
 
 
 class SettingsError(UserError):
@@ -115,19 +119,46 @@ def _explain(error: Mapping[str, Any], values: Mapping[str, Any]) -> str:
     return f"{key} = {show(value)}: it must be {declared.allowed}.{hint}"
 
 
+def _montage_problems(settings: Settings) -> Iterator[str]:
+    wanted, chosen = settings.input, stated(settings, "input.montage")
+    weights, typed = montage_weights(wanted), wanted.montage == "weights"
+    key = "input.weights" if typed else "input.montage_channels"
+    if len(weights) < 2 - typed:
+        example = '"9: 1, 2-3: -0.5"' if typed else '"2, 8, 10, 16" or "1-64"'
+        yield f"{chosen}: first list its electrodes in {key}, like {example}."
+    elif len(weights) > MAX_ELECTRODES:
+        yield f"{stated(settings, key)}: a montage takes {MAX_ELECTRODES} channels. List fewer."
+    elif wanted.channel not in weights:
+        yield (
+            f"{stated(settings, 'input.channel')}: make it one of input.weights. It is the channel "
+            "in which pulses are looked for, and by which a recording is matched."
+        )
+    if wanted.reference_channel:
+        yield f"{chosen}: a montage has no input.reference_channel. Make that 0."
+    if settings.neurofeedback.enabled:
+        yield f'{chosen}: the neurofeedback task follows a channel or a pair. Choose "none".'
+
+
 def _contradictions(settings: Settings) -> Iterator[str]:
+    if settings.input.montage != "none":
+        yield from _montage_problems(settings)
     if settings.phase.half_width_hz >= settings.phase.center_hz:
         yield (
             f"{stated(settings, 'phase.half_width_hz')}: the band would reach down to 0 Hz. "
             f"Make it less than {stated(settings, 'phase.center_hz')}."
         )
+    elif settings.output.latency_ms > (most := _LONGEST_LATENCY_MS * settings.phase.band.slowness):
+        yield (
+            f"{stated(settings, 'output.latency_ms')}: {settings.phase.center_hz:g} Hz cannot be "
+            f"forecast that far. It must be from 0 to {most:.0f} ms; try a quicker output."
+        )
     burst, phase = settings.burst, settings.phase
     center_hz = burst.center_hz or phase.center_hz
     half_width_hz = burst.half_width_hz or phase.half_width_hz
-    if (burst.center_hz or burst.half_width_hz) and not 0.5 <= half_width_hz < center_hz:
+    if (burst.center_hz or burst.half_width_hz) and not 0.25 <= half_width_hz < center_hz:
         yield (
             f"{stated(settings, 'burst.half_width_hz')}: the band would be {center_hz:g} ± "
-            f"{half_width_hz:g} Hz. Make it at least 0.5, and less than the centre."
+            f"{half_width_hz:g} Hz. Make it at least 0.25, and less than the centre."
         )
     if settings.input.reference_channel == settings.input.channel:
         yield (

@@ -19,6 +19,9 @@ _WORKING = (
     "no_burst",
     "dry_run",
     "testing",
+    "wrong_state",
+    "no_lease",
+    "paused",
 )
 
 
@@ -85,7 +88,7 @@ class Banner(QFrame):
         details = [f"{status['role']}.py", f"{status['seconds']:.0f} s"]
         if calibration and status["role"] != "burst_detector":
             details.append(f"expected error {calibration['expected_error_deg']:.0f}°")
-        if calibration:
+        if calibration and (calibration["rhythm_hz"] or calibration.get("rhythm_expected", True)):
             details.append(
                 f"rhythm at {calibration['rhythm_hz']:g} Hz"
                 if calibration["rhythm_hz"]

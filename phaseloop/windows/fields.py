@@ -13,7 +13,7 @@ from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
     QDoubleSpinBox,
-    QHBoxLayout,
+    QGridLayout,
     QLineEdit,
     QWidget,
 )
@@ -30,6 +30,7 @@ _TAGS = {
     "reload": "needs Reload",
 }
 _WIDTH = 138
+_LONG_TEXTS = ("state.conditions", "input.weights")
 
 
 class _Number(QDoubleSpinBox):
@@ -91,14 +92,18 @@ class Field(QWidget):
             f"Applies {EFFECTS[declared.effect]}."
         )
         self.input, self._show = self._make_input()
-        self.input.setFixedWidth(_WIDTH)
         self.input.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.input.setAccessibleName(declared.key)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(label(title_of(declared)), 1)
-        row.addWidget(label(_TAGS.get(declared.effect, ""), "effect"))
-        row.addWidget(self.input)
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setColumnStretch(0, 1)
+        grid.addWidget(label(title_of(declared)), 0, 0)
+        grid.addWidget(label(_TAGS.get(declared.effect, ""), "effect"), 0, 1)
+        if declared.key in _LONG_TEXTS:
+            grid.addWidget(self.input, 1, 0, 1, 2)
+        else:
+            self.input.setFixedWidth(_WIDTH)
+            grid.addWidget(self.input, 0, 2)
         for watched in (self, self.input):
             watched.installEventFilter(self)
 

@@ -6,7 +6,8 @@ from collections import deque
 
 import numpy as np
 
-from oscilltrack import analytic_signal, phase_at
+from oscilltrack import phase_at
+from oscilltrack.accuracy import input_analytic
 from oscilltrack.kernels.compiled import Array
 from phaseloop.client import Event
 from phaseloop.node.setup import Setup
@@ -77,7 +78,8 @@ class History:
         if not (self._pieces and self.setup):
             return np.empty(0), dict.fromkeys(_TRACES, np.empty(0))
         conditioning = self.setup.conditioning
-        joined = np.concatenate(self._pieces, axis=1)[:, -conditioning.frames_in(_KEPT_S) :]
+        kept_s = max(_KEPT_S, 5 * self.setup.settings.phase.band.reach_s)
+        joined = np.concatenate(self._pieces, axis=1)[:, -conditioning.frames_in(kept_s) :]
         self._pieces = deque([joined])
         times_s = (
             self._newest / self.setup.rate_hz
@@ -99,14 +101,13 @@ class History:
         pulses = [pulse for pulse in map(self._unscored.pop, ripe) if pulse[0] > from_s]
         if not pulses:
             return
-        analytic = analytic_signal(traces["input"], conditioning.rate_hz, band)
-        analytic /= conditioning.response(band.center_hz)
+        analytic = input_analytic(traces["input"], conditioning, band)
         phases = phase_at(analytic, conditioning.rate_hz, [at_s + shift_s for at_s, _ in pulses])
         for phase_deg, (_, target_deg) in zip(phases, pulses, strict=True):
-            if (
-                self.landed
-                and self.landed[-1][1] != target_deg
-                and settings.protocol.kind != "random_phase"
-            ):
+            moved = self.landed and self.landed[-1][1] != target_deg
+            if moved and settings.protocol.kind == "search":  # turned along with the target
+                turned = [(own - old + target_deg) % 360 for own, old in self.landed]
+                self.landed = deque(((own, target_deg) for own in turned), _LANDINGS)
+            elif moved and settings.protocol.kind != "random_phase":
                 self.landed.clear()
             self.landed.append((phase_deg, target_deg))

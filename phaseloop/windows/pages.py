@@ -14,7 +14,7 @@ from phaseloop.windows.fields import Field
 
 _PAGES = {
     "Phase": ("phase",),
-    "Pulses": ("stimulation",),
+    "Pulses": ("stimulation", "state"),
     "Bursts": ("burst", "bank"),
     "Output": ("output", "loopback"),
     "Protocol": ("protocol",),

@@ -19,11 +19,12 @@ from phaseloop.windows.cards import new_card, new_plot
 from phaseloop.windows.history import History
 from phaseloop.windows.polar import PolarHistogram
 from phaseloop.windows.response import ResponseView
+from phaseloop.windows.views.tabs import ViewTabs
 
 _CYCLES_SHOWN = 50
 _LEVEL_S = 10
 _TIMINGS = 300
-_BAND_STEP_HZ = 0.5
+_BAND_STEP_HZ, _SLOW_STEP_HZ = 0.5, 0.125
 
 
 def _shading(plot: pg.PlotWidget) -> pg.BarGraphItem:
@@ -86,7 +87,8 @@ class LivePlots(QWidget):
             "Burst level against its threshold", self._levels, self.burst_text
         )
         self.response = ResponseView()
-        grid.addWidget(self.level_card, 1, 0, 1, 2)
+        self.views = ViewTabs(self.level_card)
+        grid.addWidget(self.views, 1, 0, 1, 2)
         grid.addWidget(self.response.card, 1, 2)
         grid.addWidget(new_card("Spectrum: drag the band or its edges", self._spectra), 2, 0)
         self.polar_card = new_card("Where pulses landed", self.polar)
@@ -96,14 +98,14 @@ class LivePlots(QWidget):
             2,
             2,
         )
-        for index, (row, column) in enumerate(zip((5, 5, 6), (4, 3, 3), strict=True)):
+        for index, (row, column) in enumerate(zip((5, 6, 6), (4, 3, 3), strict=True)):
             grid.setRowStretch(index, row)
             grid.setColumnStretch(index, column)
 
     def show_polar(self, wanted: bool) -> None:
         self.polar_card.setVisible(wanted)
         self.response.card.setVisible(wanted)
-        self._grid.addWidget(self.level_card, 1, 0, 1, 2 if wanted else 3)
+        self._grid.addWidget(self.views, 1, 0, 1, 2 if wanted else 3)
         self._grid.setColumnStretch(1, self._grid.columnStretch(2) * wanted)
 
     def show_settings(self, settings: Settings) -> None:
@@ -111,7 +113,7 @@ class LivePlots(QWidget):
         if not self.region.moving:
             with QSignalBlocker(self.region):
                 self.region.setRegion(settings.phase.band.edges_hz)
-        self._spectra.setXRange(0, max(45, 1.4 * high_hz), padding=0)
+        self._spectra.setXRange(0, max(45 / settings.phase.band.slowness, 1.4 * high_hz), padding=0)
         self._levels.setLabel("left", "µV²" if settings.burst.method == "window_power" else "µV")
 
     def show_status(self, status: Message) -> None:
@@ -139,6 +141,7 @@ class LivePlots(QWidget):
             else f", measured {self._settings.output.latency_ms + late_ms:.1f}"
         )
         self.response.show_response(status.get("response"))
+        self.views.show_status(status)
         long = status["block_ms"] > LONG_BLOCK_MS and self.polar_card.isVisibleTo(self)
         advice = "\nLong blocks: lower the GUI's buffer size" * long
         if status.get("long_packets"):
@@ -150,9 +153,9 @@ class LivePlots(QWidget):
 
     def _band_moved(self) -> None:
         low_hz, high_hz = self.region.getRegion()
+        step_hz = _SLOW_STEP_HZ if self._settings.phase.band.slowness > 1 else _BAND_STEP_HZ
         center_hz, half_width_hz = (
-            round(hz / _BAND_STEP_HZ) * _BAND_STEP_HZ
-            for hz in ((low_hz + high_hz) / 2, (high_hz - low_hz) / 2)
+            round(hz / step_hz) * step_hz for hz in ((low_hz + high_hz) / 2, (high_hz - low_hz) / 2)
         )
         self.band_dragged.emit({"phase.center_hz": center_hz, "phase.half_width_hz": half_width_hz})
 
@@ -193,8 +196,8 @@ class LivePlots(QWidget):
             yRange=(0, max(ages_ms.max(initial=0), spent_ms.max(initial=0), 1)),
         )
         x, setup = self.history.traces()[1]["input"], self.history.setup
-        if setup and x.size > setup.conditioning.rate_hz and x.any():
-            rate_hz = setup.conditioning.rate_hz
-            hz, power = signal.welch(x, rate_hz, nperseg=round(rate_hz), nfft=4 * round(rate_hz))
-            shown = (hz >= 1) & (hz <= self._spectra.viewRange()[0][1])
+        slowness = self._settings.phase.band.slowness
+        if setup and x.size > (size := setup.conditioning.frames_in(slowness)) and x.any():
+            hz, power = signal.welch(x, setup.conditioning.rate_hz, nperseg=size, nfft=4 * size)
+            shown = (hz >= 1 / slowness) & (hz <= self._spectra.viewRange()[0][1])
             self._spectrum.setData(hz[shown], 10 * np.log10(power[shown] + 1e-300))

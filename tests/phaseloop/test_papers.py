@@ -5,7 +5,7 @@ import pytest
 
 from burstdetect import intervals, score_events
 from phaseloop.errors import UserError
-from phaseloop.helper.protocols.latency import pace_advice
+from phaseloop.helper.fitting.outlook import pace_advice
 from phaseloop.neurofeedback.plan import experiment_plan
 from phaseloop.neurofeedback.sham import ShamFeed, check_lengths
 from phaseloop.recordings import ArrayRecording

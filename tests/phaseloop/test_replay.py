@@ -106,7 +106,7 @@ def test_several_streams_are_listed(cli, data, tmp_path):
     ("options", "words"),
     [
         ([], "--rate"),
-        (["--rate", 50], "160 to 40000"),
+        (["--rate", 50], "100 to 40000"),
         (["--rate", 1000, "--block-ms", 0], "--block-ms"),
         (["--rate", 1000, "--set", "phase.centre_hz=9"], "Did you mean phase.center_hz"),
         (["--rate", 1000, "--config", "[red]none.toml"], "[red]none.toml"),

@@ -30,6 +30,8 @@ SPOILERS = [
     lambda x: x[::-1][:3],
 ]
 TEXTS = {"channels": ["", "2", "1-66"], "bands_hz": ["", "3-8, 6-16, 12-32"], "bands": ["", "2"]}
+TEXTS |= {"weights": ["1: 1, 2-70: 1e6", "1: 1, 70: -0.5"], "leases": ["", "", "a"]}
+TEXTS |= {"conditions": ["", "channel 70 below 500; 10-20 over 1-4 above 1", "rms channel 2 > 1"]}
 SHAPING = ["output.mode", "phase.estimator", "stimulation.trigger", "burst.method", "bank.filter"]
 LIMITS = {
     "stimulation.min_interval_ms": [2, 2, 20, 70, 300],
@@ -101,7 +103,7 @@ def _play(dice, referee, seconds, spoil):
 def abuse(seed):
     """Returns how many pulses passed."""
     dice = random.Random(seed)
-    engine = make_engine(EAGER, channels=CHANNELS, rate=dice.choice([160, 1000, 1499, 30_000]))
+    engine = make_engine(EAGER, channels=CHANNELS, rate=dice.choice([100, 1000, 1499, 30_000]))
     referee, supervisor = Referee(engine), engine.supervisor
 
     def change(keys):
@@ -110,6 +112,7 @@ def abuse(seed):
                 supervisor.change({key: any_value(dice, key)})
 
     change([*SHAPING, *LIMITS, "burst.channels"])
+    change(["input.weights", "input.montage_channels", "input.montage"])
     _play(dice, referee, 1.1, SPOILERS[0])
     for _ in range(8):
         usual = {key: engine.setup.settings.value(key) for key in dice.sample(KEYS, 3)}

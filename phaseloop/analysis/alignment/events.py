@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import json
 import math
 import re
@@ -13,6 +14,7 @@ import pandas as pd
 
 from phaseloop.analysis.alignment.matching import Alignment
 from phaseloop.analysis.alignment.pulses import Row, pulse_rows
+from phaseloop.helper.gates.spans import open_spans
 from phaseloop.journal import Entry
 from phaseloop.recordings import Recording
 from phaseloop.system.tables import as_text, write_table
@@ -28,8 +30,12 @@ COLUMNS = {
     "stamp_sample": "Where the GUI records this event's TTL: at the start of its block.",
     "target_deg": "The target phase. 0 is the peak.",
 }
-_FOR_ANALYSIS = ("expected_sample", "journal_sample", "condition", "ahead_s", "forecast_deg")
-_PROTOCOLS = {"playback": "playback", "random_phase": "random phase"}
+GATE_OPEN = "gate_open: "
+_FOR_ANALYSIS = (
+    *("expected_sample", "journal_sample", "condition", "ahead_s", "forecast_deg"),
+    *("pair", "role", "whole"),
+)
+_PROTOCOLS = {"playback": "playback", "random_phase": "random phase", "search": "search"}
 
 
 def _span(alignment: Alignment, start: float, stop: float, **fields: object) -> Iterator[Row]:
@@ -49,17 +55,16 @@ def _epochs(alignment: Alignment) -> Iterator[Row]:
         start, protocol = epoch["start_s"] * rate_hz, timeline.settings_at(epoch["sample"]).protocol
         stop = min([epoch["stop_s"] * rate_hz, *(sample for sample in disarmed if sample > start)])
         stimulating = bool(epoch.get("stimulating"))
-        yield from _span(alignment, start - protocol.off_s * rate_hz, start, trial_type="off_epoch")
-        yield from _span(
-            alignment,
-            start,
-            stop,
-            trial_type="on_epoch" if stimulating else "triggers_epoch",
-            target_deg=epoch["target_deg"],
-            condition=_PROTOCOLS.get(protocol.kind, "closed loop")
-            if stimulating
-            else "triggers only",
-        )
+        off_s = epoch["off_s"] if math.isfinite(epoch["off_s"]) else protocol.off_s
+        yield from _span(alignment, start - off_s * rate_hz, start, trial_type="off_epoch")
+        condition = _PROTOCOLS.get(protocol.kind, "closed loop") if stimulating else "triggers only"
+        about = {"condition": condition, "role": epoch.get("role"), "journal_sample": start}
+        if protocol.kind == "sham":
+            about["pair"] = f"{bisect.bisect(disarmed, start)}-{epoch['run']}"
+        kind = "on_epoch" if stimulating else "triggers_epoch"
+        for row in _span(alignment, start, stop, trial_type=kind, target_deg=epoch["target_deg"]):
+            whole = row["duration"] > 0.99 * (epoch["stop_s"] - epoch["start_s"])
+            yield row | about | {"whole": whole}
 
 
 def _moment(alignment: Alignment, entry: Entry, name: str) -> Iterator[Row]:
@@ -81,6 +86,9 @@ def _journal_rows(recording: Recording, alignment: Alignment) -> Iterator[Row]:
             yield from _span(
                 alignment, burst["onset"], burst["sample"], trial_type="burst", line=line
             )
+    for name, spans in open_spans(timeline.of_type("gate"), alignment.journal_span[1]).items():
+        for span in spans:
+            yield from _span(alignment, *span, trial_type=GATE_OPEN + name)
     for mark in timeline.of_type("mark"):
         yield from _moment(alignment, mark, f"mark_{mark.get('name')}")
     for fault in timeline.of_type("fault"):

@@ -113,7 +113,7 @@ class Bundle(Page):
         return folder / _PAGE
 
 
-_ROUNDED_TO_ZERO = {"-0°": "0°", "+0°": "0°", "-0.0": "0.0", "+0.0": "0.0"}
+_ROUNDED_TO_ZERO = {"-0°": "0°", "+0°": "0°", "360°": "0°", "-0.0": "0.0", "+0.0": "0.0"}
 
 
 def _filled(form: str, row: Mapping[Hashable, Any]) -> str:

@@ -32,7 +32,7 @@ def draw_mean(
 
 def draw_spectrum(axes: Axes, spectrum: Spectrum, band: Band | None) -> None:
     shown = spectrum.frequencies_hz <= max(45, 1.5 * band.edges_hz[1] if band else 0)
-    shown &= spectrum.frequencies_hz >= 1
+    shown &= spectrum.frequencies_hz >= min(1, band.edges_hz[0] if band else 1)
     hz = spectrum.frequencies_hz[shown]
     axes.plot(hz, spectrum.power_db[shown], color=BLUE)
     axes.plot(hz, spectrum.trend_db[shown], color=GREY, linestyle="--", label="1/f trend")

@@ -18,10 +18,12 @@ _EXCERPT_CYCLES = 30
 def landing_figure(run: ScoredRun) -> Figure:
     figure, settings = new_figure(), run.setup.settings
     polar: Any = figure.add_subplot(1, 5, (1, 2), projection="polar")
-    draw_phases(polar, run.landed_deg, run.pulses[-1]["target_deg"])
-    polar.set_thetagrids(
-        [0, 90, 180, 270], ["0° peak", "90°\nfalling", "180° trough", "270°\nrising"]
-    )
+    targets_deg = np.array([pulse["target_deg"] for pulse in run.pulses])
+    moving = np.ptp(targets_deg) > 0
+    draw_phases(polar, run.landed_deg - moving * targets_deg, 0 if moving else targets_deg[0])
+    phases = ["0° peak", "90°\nfalling", "180° trough", "270°\nrising"]
+    errors = ["on target", "90°\nlate", "180°", "90°\nearly"]
+    polar.set_thetagrids([0, 90, 180, 270], errors if moving else phases)
     polar.tick_params(axis="x", pad=10)
     polar.tick_params(axis="y", labelsize=7, labelcolor=GREY)
     polar.set_title("Landing phase")

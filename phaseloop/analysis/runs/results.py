@@ -7,6 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from phaseloop.analysis.loop.gates import add_gates
+from phaseloop.analysis.loop.montage import add_montage
+from phaseloop.analysis.loop.search import add_search
 from phaseloop.analysis.pages.page import Page
 from phaseloop.analysis.runs import plots
 from phaseloop.analysis.runs.bank_check import add_bank_check
@@ -82,6 +85,8 @@ def _report(run: ScoredRun, title: str, twin: TwinRun | None) -> Page:
     page.paragraph(run.verdict, "lead")
     if twin:
         page.paragraph(twin.verdict, "lead")
+    if run.search:
+        page.paragraph(run.search["message"], "lead")
     for warning in run.warnings:
         page.paragraph(warning, "warning")
     if summary["error_deg"] is not None:
@@ -95,6 +100,13 @@ def _report(run: ScoredRun, title: str, twin: TwinRun | None) -> Page:
     if run.calibration:
         expected_deg = run.calibration["expected_error_deg"]
         page.paragraph(f"The baseline predicted an error of {expected_deg:.0f}°.")
+    if run.search:
+        page.heading("The search")
+        add_search(page, run.search)
+    if run.montage:
+        add_montage(page, run.montage, settings.phase.band)
+    if run.gate_spans_s:
+        add_gates(page, run.gate_spans_s, run.landings_s, run.duration_s)
     if np.isfinite(run.signal).sum() >= run.frame_rate_hz:
         page.heading("The signal")
         page.figure(plots.signal_figure(run), "Spectrum, and an excerpt with its pulses")

@@ -12,8 +12,10 @@ import numpy as np
 from oscilltrack import Removal, Spectrum, analytic_signal, phase_at, remove_response, score_phases
 from oscilltrack.kernels.compiled import Array
 from phaseloop import __version__
+from phaseloop.analysis.loop.gates import open_shares
 from phaseloop.engine import Engine
 from phaseloop.helper.fitting.noise_floor import UNTARGETED, ahead_s, marks, noise_error_deg
+from phaseloop.helper.gates.spans import Spans, open_spans
 from phaseloop.journal import finite
 from phaseloop.node.parameters import placed_hold_ms
 
@@ -37,6 +39,14 @@ class ScoredRun:
         calibrations = engine.of_type("calibration")
         self.calibration = calibrations[-1] if calibrations else None
         self.start_s = calibrations[0]["sample"] / self.setup.rate_hz if calibrations else None
+        self.montage = next(reversed(engine.of_type("montage")), None)
+        self.search = engine.supervisor.scheduler.protocol.search_status
+
+    @cached_property
+    def gate_spans_s(self) -> Spans:
+        spans = open_spans(self.engine.of_type("gate"), self.engine.samples)
+        rate_hz = self.setup.rate_hz
+        return {name: [(a / rate_hz, b / rate_hz) for a, b in own] for name, own in spans.items()}
 
     @cached_property
     def raw(self) -> Array:
@@ -139,6 +149,10 @@ class ScoredRun:
             if self.bursts
             else 0.0,
             "refusals": dict(Counter(entry["reason"] for entry in self.engine.of_type("refusal"))),
+            "triggers_only": len(self.engine.of_type("trigger")),
+            "gates_open": open_shares(self.gate_spans_s, self.duration_s),
+            "montage": self.montage,
+            "search": self.search,
             "calibration": self.calibration,
             "warnings": self.warnings,
             "settings": self.setup.settings.model_dump(),
@@ -149,10 +163,12 @@ class ScoredRun:
         summary = self.summary
         if summary["error_deg"] is None:
             return "No pulse could be scored."
+        per_s = summary["pulses_per_s"]
+        rate = f"{per_s:.1f} a second" if per_s >= 0.5 else f"{60 * per_s:.1f} a minute"
         if self.setup.trigger in UNTARGETED:
-            return f"{summary['pulses']} pulses, {summary['pulses_per_s']:.1f} a second."
+            return f"{summary['pulses']} pulses, {rate}."
         return (
-            f"{summary['pulses']} pulses, {summary['pulses_per_s']:.1f} a second, landed "
+            f"{summary['pulses']} pulses, {rate}, landed "
             f"{summary['error_deg']:.0f}° from the target on average; "
             f"{summary['within_45']:.0%} were within ±45°. {marks(self.noise_error_deg)}"
         )

@@ -12,13 +12,13 @@ from oscilltrack.response import LONGEST_RESPONSE_S, USUAL_RESPONSE_S, Splines
 from phaseloop.analysis.alignment.matching import Alignment
 from phaseloop.analysis.signals import Progress, read_pieces, working_factor
 from phaseloop.journal import Entry
-from phaseloop.recordings import Pair, Recording
+from phaseloop.recordings.base import Recording, Source
 
 _REACH_S, _LONGEST_SPIKE_S, _LEAST_DOUBT_S = 0.015, 0.05, 0.0003
 _MEASURED_PULSES = 100
 
 
-def _measure_spike(recording: Recording, pair: Pair, pulses: Array, reach: int) -> Spike | None:
+def _measure_spike(recording: Recording, pair: Source, pulses: Array, reach: int) -> Spike | None:
     gap = np.percentile(np.diff(pulses), 25) if pulses.size > 1 else np.inf
     after = max(int(min(_LONGEST_SPIKE_S * recording.rate_hz, gap / 2)), 4)
     inside = pulses[(pulses >= reach) & (pulses + reach + after <= recording.samples)]
@@ -55,7 +55,7 @@ class StimulatedSignal:
     def __init__(
         self,
         recording: Recording,
-        pair: Pair,
+        pair: Source,
         pulses_s: Array,
         measured: Array,
         hold_s: float,
@@ -90,6 +90,8 @@ class StimulatedSignal:
         self.by_spike = found & ~measured
         self.pulses_s = np.where(self.by_spike, starts / rate_hz, pulses_s)
         self.raw, smooth = np.concatenate(slowed), np.concatenate(smoothed)
+        self.smooth = smooth
+        """`raw` by a filter that does not ring, to which responses are fitted."""
         # The loop's response lacks what its hold hid, so it fits only a signal that lacks it too.
         self._held = np.concatenate(held) if held else self.raw
         # Where nearly all have a spike, a pulse without one left nothing.

@@ -50,7 +50,7 @@ def extremes(subjects: Sequence[Subject], table: pd.DataFrame) -> Figure:
             db = pd.DataFrame(
                 [_mean_spectrum_db(own, row.target_deg, state)[shown] for own, row in rows]
             )
-            draw_mean(spectra, SPECTRUM_HZ[shown], db.mean(), db.sem(), shade)
+            draw_mean(spectra, subjects[0].spectrum_hz[shown], db.mean(), db.sem(), shade)
         curves = filter(None, (train_curves(own, row, hz) for own, row in rows))
         for axes, each in zip(trains, zip(*curves, strict=True), strict=False):
             values = pd.DataFrame(own for _, own in each)

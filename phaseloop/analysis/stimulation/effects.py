@@ -92,10 +92,49 @@ def _modulated(subject: Subject, fit: Modulation, power: str) -> str:
     )
 
 
+def _against_sham(subject: Subject, power: str) -> tuple[str, str]:
+    change, raw = subject.against_sham(), subject.against_sham("raw_")
+    if not (change and raw and np.isfinite(change.error_db)):
+        return "untested", (
+            f"The effect on {power} cannot be tested: that takes two or more pairs of a real and "
+            "a sham epoch, each with a trigger. Record for longer, or loosen the gates."
+        )
+    low, high = change.interval_db
+    size = (
+        f"{change.db:+.1f} dB (95% CI {low:+.1f} to {high:+.1f}, {change.freedom + 1:.0f} pairs of "
+        f"epochs, {p_words(change.p_value)})"
+    )
+    basis = f"{_BASIS}; raw, it is {raw.db:+.1f} dB."
+    doubt_db = min(abs(raw.db - change.db), _REMOVAL_DOUBT_DB)
+    if abs(change.db) > doubt_db + scipy.stats.t.isf(ALPHA / 2, change.freedom) * change.error_db:
+        return "change", (
+            f"Against sham, stimulation changed {power} by {size}. {basis} A wave that a pulse "
+            f"evokes after {1000 * LONGEST_RESPONSE_S:.0f} ms counts as part of the change."
+        )
+    raw_only = raw.p_value < ALPHA
+    return "raw only" if raw_only else "none", (
+        f"Against sham, no effect on {power} was found: {size}. {basis}"
+        + f" That is a change ({p_words(raw.p_value)}). {_EITHER}" * raw_only
+    )
+
+
+def searches(subject: Subject) -> Iterator[str]:
+    """Their verdicts, where `effect` speaks of a protocol with several targets."""
+    if subject.modulation():
+        yield from (own.verdict(len(subject.searches))[1] for own in subject.searches)
+
+
 def effect(subject: Subject) -> tuple[str, str]:
     """ "phase-dependent", "change", "raw only", "none" or "untested", and the sentence."""
     table, power = subject.conditions, f"power at {subject.band.center_hz:g} Hz"
     tested = table[table["condition"].ne("triggers only") & table["band_p"].notna()]
+    if subject.searches and not subject.modulation():
+        verdicts = [own.verdict(len(subject.searches)) for own in subject.searches]
+        kind = "phase-dependent" if any(sure for sure, _ in verdicts) else "none"
+        words = " ".join(words for _, words in verdicts)
+        return kind, f"{words} {_ASSUMED}" if kind != "none" else words
+    if subject.against_sham() and not subject.modulation():
+        return _against_sham(subject, power)
     if not len(tested):
         return "untested", (
             f"The effect on {power} cannot be tested: that takes two or more on- and off-epochs "

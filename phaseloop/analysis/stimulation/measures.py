@@ -17,7 +17,9 @@ from phaseloop.analysis.alignment.aligned import AlignedRecording
 from phaseloop.analysis.signals import Progress
 from phaseloop.analysis.stimulation.artefacts import StimulatedSignal
 from phaseloop.analysis.stimulation.phases import BandPassed
+from phaseloop.analysis.stimulation.searches import searches_in
 from phaseloop.errors import UserError
+from phaseloop.helper.fitting.findings import shows_as_peak
 from phaseloop.helper.fitting.noise_floor import UNTARGETED, noise_error_deg, resting_spectrum
 from phaseloop.node.parameters import placed_hold_ms
 from phaseloop.recordings.headstage import Headstage
@@ -34,7 +36,7 @@ EXCERPT_S = np.arange(-500, 1001) / 1000
 EPOCH_COLUMNS = [
     *("recording", "epoch", *CONDITION, "start_s", "stop_s", "pulses", "tvi"),
     *(f"{own}{state}_{side}" for own in READINGS for state in ("on", "off") for side in SIDES),
-    *("within_45", "cv2", *BURST_MEASURES),
+    *("within_45", "cv2", *BURST_MEASURES, "pair"),
 ]
 _AFTER_EFFECT_S = 0.5
 
@@ -45,7 +47,7 @@ class StimulatedRecording:
     All is measured with the pulses' response removed, unless its name begins with "raw".
     `spectra` is (epochs, on and off, `SPECTRUM_HZ`). `averages` has a row for each condition and
     target: the pulse-triggered mean at `LAGS_S`, and its standard error. `responses` has what was
-    removed, and from when.
+    removed, and from when. For a slow band, lags are longer and frequencies lower by its slowness.
     """
 
     def __init__(self, aligned: AlignedRecording, progress: Progress | None = None) -> None:
@@ -63,6 +65,8 @@ class StimulatedRecording:
         self.averages, self.ringing = self._averages(), self._ringing()
         self.excerpts = self._excerpts()
         self._look_for_rhythm(spans, aligned)
+        self.searches = list(searches_in(aligned, self._signal, self.band))
+        self.duration_s, self.gate_spans_s = aligned.recording.duration_s, aligned.gate_spans_s()
         del self._signal, self._band_passed
 
     def _read(
@@ -93,13 +97,17 @@ class StimulatedRecording:
         events = aligned.of_type("pulse", "trigger", "catch")
         last = aligned.alignment.journal_span[1] if aligned.alignment else 0
         samples = events["journal_sample"].fillna(0).tolist() or [last]
-        keys = [(aligned.pair_at(n), aligned.settings_at(n).phase.band) for n in samples]
+        keys = [(aligned.source_at(n), aligned.settings_at(n).phase.band) for n in samples]
         usual = Counter(keys).most_common(1)[0][0]
         kept = np.array([key == usual for key in keys])
         if not kept.all():
             self.notes.append(f"{sum(~kept)} pulses under another channel or band are left out.")
         self._pair = usual[0]
-        return events[kept[: len(events)]], aligned.settings_at(samples[int(kept.argmax())])
+        first, rebuilt = samples[int(kept.argmax())], not aligned.choices.channel
+        self.montage = (
+            aligned.alignment.timeline.montage_at(first) if aligned.alignment and rebuilt else None
+        )
+        return events[kept[: len(events)]], aligned.settings_at(first)
 
     def _band(self, aligned: AlignedRecording, settings: Settings) -> Band:
         choices, own = aligned.choices, settings.phase
@@ -177,9 +185,15 @@ class StimulatedRecording:
         whole = None if centred is None else oscilltrack.Spectrum.of(centred, rate_hz, top_hz)
         rests = (self._signal.raw[self._slice(own["rest_s"], own["start_s"])] for own in spans)
         resting = resting_spectrum(rests, rate_hz, top_hz)
+        # A gated rhythm comes and goes, and the baseline may have fallen where it was absent.
+        gated = bool(self._settings.state.conditions)
         self.spectrum = resting or whole
         self.has_rhythm = bool(self.spectrum and self.spectrum.peak(*edges_hz))
-        if aligned.alignment and not resting and self.band == self._settings.phase.band:
+        if not shows_as_peak(self.band):
+            self.has_rhythm = True
+        elif (
+            aligned.alignment and not (resting or gated) and self.band == self._settings.phase.band
+        ):
             timeline, last = aligned.alignment.timeline, aligned.alignment.journal_span[1]
             baselines = [own for own in timeline.of_type("calibration") if own["sample"] < last]
             self.has_rhythm = bool(baselines[-1].get("rhythm_hz")) if baselines else self.has_rhythm
@@ -208,7 +222,9 @@ class StimulatedRecording:
                     "start_s": epoch.onset,
                     "stop_s": epoch.onset + epoch.duration,
                     "condition": epoch.condition,
-                    "target_deg": epoch.target_deg,
+                    "target_deg": np.nan if pd.notna(epoch.role) else epoch.target_deg,
+                    "pair": epoch.pair,
+                    "searching": pd.notna(epoch.role),
                 }
             )
         self.has_protocol = bool(spans)
@@ -220,15 +236,18 @@ class StimulatedRecording:
         return spans
 
     def _measure_epochs(self, spans: list[dict[str, Any]]) -> None:
-        rows, spectra, pulses = [], [], self.pulses
+        rows, spectra, pulses, slowness = [], [], self.pulses, self.band.slowness
+        center_hz = self.band.center_hz * slowness
         for number, span in enumerate(spans, 1):
             inside = pulses["time_s"].between(span["start_s"] - 1e-4, span["stop_s"] + 0.05)
             row = {"recording": self.name, "epoch": number, "pulses": int(inside.sum()), **span}
             targets = pulses["target_deg"][inside].unique()
-            if span["condition"] == "closed loop" and len(targets) == 1:
+            if (span["condition"] == "closed loop" or pd.notna(span.get("pair"))) and len(
+                targets
+            ) == 1:
                 row["target_deg"] = targets[0]
             pulses.loc[inside, ["epoch", "condition"]] = number, span["condition"]
-            if span["condition"] in ("playback", "random phase"):
+            if span["condition"] in ("playback", "random phase") or span.get("searching"):
                 pulses.loc[inside, "target_deg"] = row["target_deg"]
             if span["condition"] == "playback":  # aimed at nothing
                 pulses.loc[inside, "error_deg"] = np.nan
@@ -236,10 +255,12 @@ class StimulatedRecording:
             off = self._slice(row["rest_s"], row["start_s"])
             for reading, signal in self._readings:
                 for state, part in (("on", on), ("off", off)):
-                    hz, density = oscilltrack.welch_spectrum(signal[part], self._rate_hz)
+                    # A slow band is measured as if the recording were played that much faster.
+                    hz, density = oscilltrack.welch_spectrum(signal[part], self._rate_hz * slowness)
+                    density *= slowness
                     spectra.append(np.interp(SPECTRUM_HZ, hz, density, right=np.nan))
                     for name, side in SIDES.items():
-                        power = oscilltrack.band_power(hz, density, self.band.center_hz, side)
+                        power = oscilltrack.band_power(hz, density, center_hz, side)
                         row[f"{reading}{state}_{name}"] = float(power)
             errors_deg = pulses["error_deg"][inside].dropna()
             row["within_45"] = (errors_deg.abs() <= 45).mean() if len(errors_deg) else np.nan
@@ -264,13 +285,13 @@ class StimulatedRecording:
 
     def _excerpts(self) -> pd.DataFrame:
         """The signal at `EXCERPT_S` from the first pulse of each condition and target."""
-        rows = []
+        rows, excerpt_s = [], EXCERPT_S * self.band.slowness
         for key, own in self.pulses.groupby(CONDITION, dropna=False):
             first_s = own["time_s"].min()
-            frames = np.rint((first_s + EXCERPT_S) * self._rate_hz).astype(int)
+            frames = np.rint((first_s + excerpt_s) * self._rate_hz).astype(int)
             traces = [signal.take(frames, mode="clip") for _, signal in self._readings]
             since_s = own["time_s"].to_numpy() - first_s
-            rows.append([*key, *traces, since_s[since_s <= EXCERPT_S[-1]]])
+            rows.append([*key, *traces, since_s[since_s <= excerpt_s[-1]]])
         return pd.DataFrame(rows, columns=[*CONDITION, "signal", "raw_signal", "pulses_s"])
 
     @property
@@ -281,7 +302,8 @@ class StimulatedRecording:
         return slice(int(np.ceil(start_s * self._rate_hz)), int(stop_s * self._rate_hz))
 
     def _averages(self) -> pd.DataFrame:
-        rows, reach_s = [], min(3 / self.band.center_hz, LAGS_S[-1])
+        shown_s = LAGS_S * self.band.slowness
+        rows, reach_s = [], min(3 / self.band.center_hz, shown_s[-1])
         for key, own in self.pulses.groupby(CONDITION, dropna=False):
             rows.append([*key, len(own)])
             for _, signal in self._readings:
@@ -289,6 +311,6 @@ class StimulatedRecording:
                     signal, self._rate_hz, own["time_s"], reach_s
                 )
                 curves[0] -= curves[0].mean()
-                rows[-1] += [np.interp(LAGS_S, lags_s, curve, np.nan, np.nan) for curve in curves]
+                rows[-1] += [np.interp(shown_s, lags_s, curve, np.nan, np.nan) for curve in curves]
         names = [f"{reading}{name}" for reading in READINGS for name in ("mean", "error")]
         return pd.DataFrame(rows, columns=[*CONDITION, "pulses", *names])

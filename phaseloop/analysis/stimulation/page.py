@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from phaseloop.analysis import ALPHA
+from phaseloop.analysis.loop.gates import add_gates
+from phaseloop.analysis.loop.montage import add_montage
+from phaseloop.analysis.loop.search import add_search
 from phaseloop.analysis.pages.bundle import Bundle, p_words
 from phaseloop.analysis.stimulation import cohort_plots, effects, plots, verdict
 from phaseloop.analysis.stimulation.cohort import (
@@ -19,7 +22,6 @@ from phaseloop.analysis.stimulation.cohort import (
     condition_table,
     extremes_table,
 )
-from phaseloop.analysis.stimulation.measures import SPECTRUM_HZ
 from phaseloop.analysis.stimulation.subject import Subject, accuracy
 from phaseloop.helper.fitting.noise_floor import marks
 
@@ -57,7 +59,7 @@ _CHANGES = "Change in power against target phase"
 def _spectra_table(subject: Subject) -> pd.DataFrame:
     states = pd.DataFrame({"state": ["on", "off"]})
     table = subject.epochs[["recording", "epoch", "condition", "target_deg"]].merge(states, "cross")
-    table = table.merge(pd.DataFrame({"hz": SPECTRUM_HZ}), "cross")
+    table = table.merge(pd.DataFrame({"hz": subject.spectrum_hz}), "cross")
     table = table.assign(density=subject.spectra.ravel(), raw_density=subject.raw_spectra.ravel())
     return table.dropna(subset="density")
 
@@ -109,6 +111,13 @@ def _findings(subject: Subject) -> dict[str, object]:
         "modulation": fit and asdict(fit),
         "rings_on": subject.ringing.found,
         "raw_modulation": raw and asdict(raw),
+        "against_sham": (sham := subject.against_sham()) and asdict(sham) | {"p": sham.p_value},
+        "searches": [
+            {"confirmed": own.verdict(len(subject.searches))[0]}
+            | (asdict(own.choice) if own.choice else {})
+            | (asdict(own.found) if own.found else {})
+            for own in subject.searches
+        ],
     }
 
 
@@ -161,12 +170,32 @@ def _figures(bundle: Bundle, subject: Subject) -> None:
     bundle.show_table(conditions, _CONDITION | _STEADINESS)
 
 
+def _loop_sections(bundle: Bundle, subject: Subject) -> None:
+    """Of several recordings, the montage and gates of that with the most pulses."""
+    for number, search in enumerate(subject.searches, 1):
+        several = len(subject.searches) > 1
+        bundle.heading(f"Search {number}" if several else "The search")
+        add_search(bundle, search.entry, f"search-{number}" if several else "search")
+    own = max(subject.recordings, key=lambda own: len(own.pulses))
+    if own.montage:
+        add_montage(bundle, own.montage, own.band)
+    if own.gate_spans_s:
+        pulses_s = own.pulses.query("condition != 'triggers only'")["time_s"].to_numpy(float)
+        add_gates(bundle, own.gate_spans_s, pulses_s, own.duration_s)
+    if len(subject.recordings) > 1 and (own.montage or own.gate_spans_s):
+        bundle.paragraph(f"That is of {own.name}, the recording with the most pulses.", "note")
+
+
 def subject_report(subject: Subject) -> Bundle:
     bundle = Bundle(f"Stimulation: {subject.name}", "stimulation")
     bundle.findings["subjects"] = [_findings(subject)]
     bundle.conclude(" ".join([verdict.locking(subject), *verdict.catches(subject)]))
     if len(subject.pulses):
-        for sentence in (effects.effect(subject)[1], *effects.playback(subject)):
+        for sentence in (
+            effects.effect(subject)[1],
+            *effects.searches(subject),
+            *effects.playback(subject),
+        ):
             bundle.conclude(sentence)
         bundle.paragraph(verdict.timing(subject))
     for warning in verdict.warnings(subject):
@@ -175,6 +204,7 @@ def subject_report(subject: Subject) -> Bundle:
         _figures(bundle, subject)
     elif figure := plots.whole_spectrum(subject):
         bundle.chart("spectra", figure, "The spectrum of the whole recording.")
+    _loop_sections(bundle, subject)
     _attach_tables(bundle, [subject])
     return bundle
 
@@ -250,6 +280,7 @@ def cohort_report(subjects: Sequence[Subject]) -> Bundle:
             verdict.locking(subject),
             *verdict.catches(subject),
             effects.effect(subject)[1],
+            *effects.searches(subject),
             *effects.playback(subject),
         )
         bundle.paragraph(" ".join(sentences))

@@ -36,9 +36,9 @@ def _label(row: pd.Series) -> str:
 
 
 def _panels(subject: Subject) -> list[pd.Series]:
-    """The conditions that get a panel each: those with pulses that reached the subject, if any."""
+    """The conditions that get a panel each: those with real pulses, if any, and their sham."""
     table = subject.conditions.query("pulses > 0")
-    real = table.query("condition != 'triggers only'")
+    real = table if subject.against_sham() else table.query("condition != 'triggers only'")
     return rows_in((real if len(real) else table).nlargest(_MOST_PANELS, "pulses").sort_index())
 
 
@@ -79,14 +79,15 @@ def landings(subject: Subject) -> Figure:
 
 def averages(subject: Subject) -> Figure:
     figure, panels = _grid(_panels(subject), 1.8)
+    lags_ms = 1000 * LAGS_S * subject.band.slowness
     for axes, row in panels:
         own = subject.averages[_of(subject.averages, row)]
         own = own[[np.isfinite(mean).any() for mean in own["mean"]]]
         if len(own):
             shares = own["pulses"].to_numpy()[:, None] / own["pulses"].sum()
             error = np.sqrt(((shares * np.stack(own["error"])) ** 2).sum(0))
-            axes.plot(1000 * LAGS_S, (shares * np.stack(own["raw_mean"])).sum(0), color=GREY, lw=1)
-            draw_mean(axes, 1000 * LAGS_S, (shares * np.stack(own["mean"])).sum(0), error, BLUE)
+            axes.plot(lags_ms, (shares * np.stack(own["raw_mean"])).sum(0), color=GREY, lw=1)
+            draw_mean(axes, lags_ms, (shares * np.stack(own["mean"])).sum(0), error, BLUE)
         axes.axvline(0, color=ORANGE, lw=1)
     figure.supxlabel("From the pulse (ms)", fontsize=10)
     figure.supylabel("µV", fontsize=10)
@@ -117,7 +118,7 @@ def spectra(subject: Subject) -> Figure:
         epochs = _of(subject.epochs, row).to_numpy()
         for label, own, style in curves if epochs.any() else ():
             density = np.ma.masked_invalid(own[epochs][:, shown]).mean(0)
-            axes.plot(SPECTRUM_HZ[shown], 10 * np.ma.log10(density), label=label, **style)
+            axes.plot(subject.spectrum_hz[shown], 10 * np.ma.log10(density), label=label, **style)
         axes.axvspan(*subject.band.edges_hz, color=ORANGE, alpha=0.12, lw=0)
     if panels[0][0].lines:
         panels[0][0].legend(frameon=False)
@@ -169,13 +170,13 @@ def changes(subject: Subject) -> Figure:
 
 
 def excerpts(subject: Subject) -> Figure:
-    rows = _contrasted(subject)[:2]
+    rows, times_s = _contrasted(subject)[:2], EXCERPT_S * subject.band.slowness
     figure = new_figure(height=0.6 + 1.6 * len(rows))
     panels = figure.subplots(len(rows), squeeze=False, sharex=True, sharey=True)[:, 0]
     for axes, row in zip(panels, rows, strict=True):
         for own in rows_in(subject.excerpts[_of(subject.excerpts, row)].head(1)):
-            axes.plot(EXCERPT_S, own.raw_signal, color=GREY, lw=0.6)
-            axes.plot(EXCERPT_S, own.signal, color=BLUE, lw=0.8)
+            axes.plot(times_s, own.raw_signal, color=GREY, lw=0.6)
+            axes.plot(times_s, own.signal, color=BLUE, lw=0.8)
             axes.vlines(own.pulses_s, 0.9, 1, ORANGE, transform=axes.get_xaxis_transform())
         axes.set_title(_label(row), fontsize=10, loc="left")
         axes.set_ylabel("µV")

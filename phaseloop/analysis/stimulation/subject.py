@@ -14,12 +14,14 @@ import scipy
 import oscilltrack
 from oscilltrack import Change, Modulation
 from oscilltrack.dependent import locking_test
+from oscilltrack.modulation import paired_change
 from oscilltrack.ringing import Ringing
 from phaseloop.analysis.stimulation.measures import (
     BURST_MEASURES,
     CONDITION,
     READINGS,
     SIDES,
+    SPECTRUM_HZ,
     StimulatedRecording,
 )
 
@@ -74,11 +76,13 @@ class Subject:
         self.raw_spectra = np.concatenate([own.raw_spectra for own in recordings])
         self.ringing = sum((own.ringing for own in recordings), Ringing())
         self.has_protocol = any(own.has_protocol for own in recordings)
+        self.searches = [search for own in recordings for search in own.searches]
+        self.spectrum_hz = SPECTRUM_HZ / self.band.slowness
 
     @property
     def delivered(self) -> pd.DataFrame:
         """The pulses that were aimed at the rhythm, and reached the subject."""
-        return self.pulses[self.pulses["condition"].isin(["closed loop", "random phase"])]
+        return self.pulses[self.pulses["condition"].isin(["closed loop", "random phase", "search"])]
 
     @property
     def has_rhythm(self) -> bool:
@@ -158,6 +162,17 @@ class Subject:
         """The rows of the most amplifying and the most suppressing target; empty without two."""
         own = self.effects()
         return own.iloc[[-1, 0]] if len(own) > 1 else own.iloc[:0]
+
+    def against_sham(self, reading: str = "") -> Change | None:
+        """Within the pairs of a sham protocol in which both epochs had triggers. None without."""
+        paired = self.epochs.dropna(subset="pair")
+        if not len(paired):
+            return None
+        power = paired[f"{reading}on_band"].astype(float)
+        db = 10 * np.log10(power.where((power > 0) & (paired["pulses"] > 0)))
+        table = db.groupby([paired[own] for own in ("recording", "pair", "condition")]).mean()
+        both = table.unstack().reindex(columns=["closed loop", "triggers only"])
+        return paired_change(*both.to_numpy().T)
 
     @cached_property
     def playback(self) -> pd.DataFrame:

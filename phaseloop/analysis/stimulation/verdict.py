@@ -39,7 +39,7 @@ def locking(subject: Subject) -> str:
     count = f"{found['scored']} {noun}"
     locked = found["locking_p"] < ALPHA and found["locking"] >= _LEAST_LOCKING
     if "error_deg" not in found:
-        where = f"locked to {subject.band}, round {found['mean_deg']:.0f}°"
+        where = f"locked to {subject.band}, round {round(found['mean_deg']) % 360}°"
         return f"{count} without a target were {where if locked else 'not locked to the rhythm'}."
     figures = (
         f"{count} landed {found['error_deg']:.0f}° from their target on average, "
@@ -82,7 +82,7 @@ def catches(subject: Subject) -> Iterator[str]:
     if found.get("scored", 0) < _FEWEST_PULSES:
         yield f"Too few of the {len(subject.catches)} catch triggers were clear of pulses to score."
         return
-    where = f"round {found['mean_deg']:.0f}°"
+    where = f"round {round(found['mean_deg']) % 360}°"
     if "error_deg" in found:
         where = (
             f"{found['error_deg']:.0f}° from their target, with a bias of {found['bias_deg']:+.0f}°"

@@ -14,7 +14,7 @@ from phaseloop.analysis.runs.scoring import ScoredRun
 from phaseloop.analysis.signals import Progress, read_slowed
 from phaseloop.errors import UserError
 from phaseloop.recordings import ArrayRecording, Recording
-from phaseloop.replay import replay, replay_setup
+from phaseloop.replay import followed_source, replay
 from phaseloop.settings import Settings, changed
 
 Changes = dict[str, Any]
@@ -27,6 +27,7 @@ _WIDTHS = (0.6, 1.5)
 _FEWEST_PULSES, _LEAST_PART_S, _LEAST_GAIN_DEG, _KEPT_RATE = 15, 8.0, 1.0, 0.9
 _LEAST_BASELINE_S = 10
 _STANDING = {"stimulation.trigger": "phase", "protocol.kind": "none", "calibration.file": ""}
+_ONE_CHANNEL = {"burst.veto_channel": 0, "burst.channels": "", "state.conditions": ""}
 
 
 @dataclass(frozen=True)
@@ -94,12 +95,13 @@ class Tuning:
         self._try_beyond_the_choice()
 
     def _load(self, recording: Recording, settings: Settings, seconds: float) -> None:
-        followed = replay_setup(recording, settings, False, "Settings").settings.input
-        pair = followed.channel, followed.reference_channel
+        pair = followed_source(recording, settings)
         signal = recording.read_pair(0, round(seconds * recording.rate_hz), pair)
         self.channel = recording.pair_name(pair)
         self._recording = ArrayRecording(recording.path, signal[None], recording.rate_hz)
-        self._settings = changed(settings, {"burst.veto_channel": 0, "burst.channels": ""})
+        self._settings = changed(settings, _ONE_CHANNEL)
+        if settings.state.conditions:
+            self.notes.append("state.conditions is left out here, so pulses come in every state.")
         baseline_s = settings.calibration.seconds
         end_s = self._recording.duration_s - settings.phase.band.reach_s
         if (spare_s := end_s - len(PARTS) * _LEAST_PART_S) < baseline_s:

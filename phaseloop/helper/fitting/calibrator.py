@@ -11,7 +11,7 @@ import numpy as np
 
 from oscilltrack import Forecast
 from oscilltrack.kernels.compiled import Array
-from phaseloop.helper.fitting.findings import Findings, fit_baseline
+from phaseloop.helper.fitting.findings import Findings, fit_baseline, fit_forecast
 from phaseloop.helper.fitting.screening import MIN_GOOD_SHARE, without_outliers
 from phaseloop.helper.fitting.thresholds import Thresholds
 from phaseloop.helper.fitting.work import submit
@@ -40,12 +40,13 @@ class Calibrator:
         self.findings: Findings | None = None
         self.problem = ""
         self._fitting: Future[Findings] | None = None
+        self._rest: Array = np.empty(0)
         self.begin(0)
 
     def begin(self, epoch: int, saved: Baseline | None = None) -> None:
         """Start on a new baseline, or use a saved one."""
         self.epoch, self.baseline = epoch, saved
-        self._pieces: list[tuple[Array, Array, Array]] = []
+        self._pieces: list[tuple[Array, ...]] = []
         self._collected = 0
         self._file = self.setup.settings.calibration.file if saved else ""
         self.refit()
@@ -59,7 +60,6 @@ class Calibrator:
         self._fitting = None
         self._refreshing: Future[Forecast] | None = None
         if self.baseline:
-            self._rest = without_outliers(self.baseline.signal, self.setup.conditioning.rate_hz)
             self._fitting = submit(self._executor, fit_baseline, self.baseline, self.setup)
 
     @property
@@ -78,14 +78,15 @@ class Calibrator:
         wanted = self.setup.conditioning.frames_in(self.setup.settings.calibration.seconds)
         return 0 if self.baseline else max(wanted - self._collected, 1)
 
-    def feed(self, frames: Array, burst_signals: Array) -> None:
+    def feed(self, frames: Array, burst_signals: Array, electrodes: Array) -> None:
         """Take frames of the present epoch, and the (frames, channels) that go with them."""
         done = 0
         while done < frames.size and not self.baseline:
             missing = self.frames_missing
             taken = frames[done : done + missing]
             signal = np.where(taken["fault"] == 0, taken["clean"], np.float32(np.nan))
-            self._pieces.append((signal, burst_signals[done : done + missing].T, taken["veto"]))
+            bursts, summed = (own[done : done + missing].T for own in (burst_signals, electrodes))
+            self._pieces.append((signal, bursts, taken["veto"], summed))
             self._collected += taken.size
             done += taken.size
             if taken.size == missing:
@@ -97,7 +98,8 @@ class Calibrator:
         if good_share < MIN_GOOD_SHARE:
             self._fail(
                 f"{1 - good_share:.0%} of the baseline was flat, clipped, missing or artefact. "
-                "Check the electrode and input.channel."
+                f"Check the {'electrodes of the montage' if self.setup.weights else 'electrode'} "
+                "and input.channel."
             )
             return
         self.baseline = Baseline(
@@ -108,7 +110,10 @@ class Calibrator:
         self.refit()
 
     def _save(self) -> None:
-        if self.baseline and self.baseline.burst_signals.nbytes > _MAX_SAVED_BYTES:
+        if (
+            self.baseline
+            and sum(own.nbytes for own in vars(self.baseline).values()) > _MAX_SAVED_BYTES
+        ):
             message = "The calibration is in use but was not saved: it would take over 200 MB."
             self._report({"type": "warning", "message": message})
         elif self._rig and self.baseline:
@@ -134,10 +139,7 @@ class Calibrator:
             latest = joined[-self.baseline.signal.size :]
             if np.isfinite(latest).mean() >= MIN_GOOD_SHARE:
                 self._rest = latest
-                band = self.setup.settings.phase.band
-                self._refreshing = submit(
-                    self._executor, Forecast.fit, latest, self.setup.conditioning, band
-                )
+                self._refreshing = submit(self._executor, fit_forecast, latest, self.setup)
 
     def finish_fit(self, block_s: float) -> None:
         """Take over a fit that has come in."""
@@ -152,6 +154,9 @@ class Calibrator:
             self._fail(f"The baseline could not be fitted ({error!r}).")
             return
         self.findings, self.problem = fitting.result(), ""
+        self._rest, montage = self.findings.rest, self.findings.montage
+        if montage:
+            self._report({"type": "montage", **montage.about})
         self.thresholds = Thresholds(self.findings.bursts, self.setup)
         self.thresholds.follow(self.setup)
         settings = self.setup.settings
@@ -160,7 +165,7 @@ class Calibrator:
         )
         self.report_thresholds()
         warnings = self.findings.warning(settings), self.findings.bursts.warning(self.setup)
-        for warning in filter(None, warnings):
+        for warning in filter(None, (*warnings, montage.warning if montage else "")):
             self._report({"type": "warning", "message": warning})
 
     def report_thresholds(self) -> None:

@@ -10,10 +10,10 @@ from collections.abc import Iterable
 import numpy as np
 import scipy
 
-from oscilltrack import Forecast, Spectrum, analytic_signal, wrap_deg
+from oscilltrack import Spectrum, analytic_signal, wrap_deg
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.forecast import LOOK_AHEAD_STEP_S, LOOK_AHEADS
-from phaseloop.helper.fitting.findings import causal_estimates
+from phaseloop.helper.fitting.findings import causal_estimates, fit_forecast, shows_as_peak
 from phaseloop.journal import Entry
 from phaseloop.node.setup import ROLES, Setup
 from phaseloop.settings import Settings
@@ -58,10 +58,13 @@ def noise_error_deg(
     was forecast, and `misses_deg` how far from the target its timing alone put it.
     """
     setup, band = Setup(ROLES["closed_loop"], 1, rate_hz, settings), settings.phase.band
+    if not shows_as_peak(band):  # no trend is fitted there
+        return np.nan
+    step_s = LOOK_AHEAD_STEP_S * band.slowness
     noise, conditioning = spectrum.noise(_NOISE_S, rate_hz), setup.conditioning
     forecast, fitted = None, conditioning.frames_in(_FITTED_S)
     if settings.phase.estimator == "predictive":
-        forecast = Forecast.fit(noise[:fitted], conditioning, band)
+        forecast = fit_forecast(noise[:fitted], setup)
     estimates = causal_estimates(noise, setup, forecast)
     truth = analytic_signal(noise, rate_hz, band)
     frames = np.arange(fitted, noise.size - conditioning.frames_in(2 * band.reach_s + 1), _STRIDE)
@@ -69,13 +72,13 @@ def noise_error_deg(
 
     def error_deg(index: int) -> float:
         estimate = estimates(index)[frames]
-        later = truth[frames + conditioning.frames_in(index * LOOK_AHEAD_STEP_S)]
+        later = truth[frames + conditioning.frames_in(index * step_s)]
         products, amplitudes = later * estimate.conj(), np.abs(estimate)
         passing = amplitudes >= np.quantile(amplitudes, 1 - _passing_share(settings))
         unbiased_deg = np.angle(products * products.sum().conj(), deg=True)
         return float(np.abs(wrap_deg(unbiased_deg + misses))[passing].mean())
 
-    places = np.clip(aheads_s / LOOK_AHEAD_STEP_S, 0, LOOK_AHEADS - 1)
+    places = np.clip(aheads_s / step_s, 0, LOOK_AHEADS - 1)
     indices = sorted({int(places.min()), int(np.median(places)), int(np.ceil(places.max()))})
     return float(np.interp(places, indices, [error_deg(index) for index in indices]).mean())
 

@@ -16,6 +16,7 @@ from phaseloop.journal import Entry, rounded
 from phaseloop.node.kernels.codes import Reason
 from phaseloop.node.parameters import placed_hold_ms
 from phaseloop.node.setup import Setup
+from phaseloop.settings.montage import Weights
 
 _BATCH_S = 1.0
 _LONGEST_BATCH_S = 10.0
@@ -30,12 +31,17 @@ def usable_input(frames: Array) -> Array:
     return np.where(broken | ~frames["stimulable"], np.float32(np.nan), frames["raw"])
 
 
+def spike_s(setup: Setup) -> float:
+    """How long after a pulse the frames are touched by its hold."""
+    return placed_hold_ms(setup.settings) / 1000 + _SMEAR / setup.conditioning.rate_hz
+
+
 class ResponseFitter:
     def __init__(
         self, link: Link, report: Callable[[Entry], None], executor: Executor | None
     ) -> None:
         self._link, self._report, self._executor = link, report, executor
-        self._basis: tuple[int, int, bool] | None = None
+        self._basis: tuple[int, int, bool, Weights] | None = None
         self._forget()
 
     def _forget(self) -> None:
@@ -51,9 +57,9 @@ class ResponseFitter:
         off = {"state": "off", "pulses": 0, "values": []}
         return self._shown | ({} if setup.settings.output.subtract_response else off)
 
-    def follow(self, setup: Setup, acquisition: int, wiring_serial: int) -> None:
-        """Start afresh for a new acquisition or other channels."""
-        basis = acquisition, wiring_serial, setup.settings.output.subtract_response
+    def follow(self, setup: Setup, acquisition: int, wiring_serial: int, weights: Weights) -> None:
+        """Start afresh for a new acquisition, or other channels or weights."""
+        basis = acquisition, wiring_serial, setup.settings.output.subtract_response, weights
         if basis != self._basis:
             if self._shown["values"] and self._basis and self._basis[0] == acquisition:
                 self._report({"type": "response", "pulses": 0, "weights": []})
@@ -95,9 +101,7 @@ class ResponseFitter:
             among = landings < self._next_sample - self._waiting * conditioning.factor
             self._landings = landings[~among].tolist()
             pulses_s = (landings[among] - self._first_sample) / setup.rate_hz
-            self._learner.spike_s = (
-                placed_hold_ms(setup.settings) / 1000 + _SMEAR / conditioning.rate_hz
-            )
+            self._learner.spike_s = spike_s(setup)
             self._learning = submit(self._executor, self._learner.learn, signals[:ripe], pulses_s)
         if self._learner and self._learning and self._learning.done():
             learning, self._learning = self._learning, None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from phaseloop.helper.logbook.reasons import EXPLANATIONS
+from phaseloop.helper.logbook.reasons import explain
 from phaseloop.journal import Entry, finite, significant
 from phaseloop.node.kernels.codes import Event, Reason
 from phaseloop.node.kernels.records import EventSlot
@@ -43,8 +43,9 @@ def entry_for(event: EventSlot) -> Entry | None:
             entry = {
                 "type": "state" if usual else "fault",
                 "reason": reason.name.lower(),
-                "message": EXPLANATIONS[reason],
+                "message": explain(reason, culprit := int(values[0])),
             }
+            entry |= {"channel": culprit} if culprit else {}
         case Event.BURST_ONSET:
             entry = {"type": "burst_onset"}
         case Event.BURST:

@@ -50,6 +50,9 @@ EXPLANATIONS = {
         "The train that is set on the device would by itself break stimulation.min_interval_ms or "
         "stimulation.max_rate_hz. Make it a single pulse, or loosen those limits."
     ),
+    Reason.PAUSED: "Pausing after a run of pulses (stimulation.pause_after).",
+    Reason.WRONG_STATE: "A condition on the brain's state does not hold (state.conditions).",
+    Reason.NO_LEASE: "No program holds the gate open (state.leases).",
     Reason.NO_BURST: "Waiting for a burst.",
     Reason.STARTING: "Waiting for the helper process to start.",
     Reason.OFF_EPOCH: "The protocol is between two on-epochs.",
@@ -58,3 +61,19 @@ EXPLANATIONS = {
     Reason.LINE_BUSY: "The line is still high from the last pulse. Shorten the GUI's block.",
     Reason.TOO_FAR_AHEAD: "The pulse would land too far ahead to forecast. Cut the latency.",
 }
+_OF_ELECTRODE = {
+    Reason.NOT_FINITE: "holds NaN or infinite samples",
+    Reason.FLAT: "is flat",
+    Reason.CLIPPED: "is clipping",
+    Reason.ARTEFACT: "holds artefacts",
+}
+
+
+def explain(reason: Reason, culprit: int) -> str:
+    """`culprit` is the channel of a montage that is at fault, or 0."""
+    if not (culprit and reason in _OF_ELECTRODE):
+        return EXPLANATIONS[reason]
+    return (
+        f"Channel {culprit} of the montage {_OF_ELECTRODE[reason]}. Check that electrode, or take "
+        "it out of the montage."
+    )

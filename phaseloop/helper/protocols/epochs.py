@@ -23,10 +23,19 @@ class Epoch:
     target_deg: float | None = None
     stimulating: bool = True
     train_s: tuple[float, ...] | None = None
+    role: str = ""
+    """In a search, that of its `Trial`."""
 
 
 def closed_loop_epochs(settings: Settings) -> list[Epoch]:
     protocol = settings.protocol
+    if protocol.kind == "sham":
+        firsts = np.random.default_rng(protocol.seed).integers(2, size=protocol.epochs)
+        return [
+            Epoch(protocol.on_s, run, stimulating=bool(real))
+            for run, first in enumerate(firsts, 1)
+            for real in (first, not first)
+        ]
     if protocol.kind != "eight_phase":
         return [Epoch(protocol.on_s)] * protocol.epochs
     epochs = []

@@ -11,12 +11,20 @@ from typing import Any
 from phaseloop.errors import UserError
 from phaseloop.helper.protocols.epochs import Epoch, closed_loop_epochs
 from phaseloop.helper.protocols.playback import epochs_from, epochs_in
+from phaseloop.helper.protocols.search import SearchRun
 from phaseloop.journal import Entry
 from phaseloop.node.kernels.records import SCHEDULE
 from phaseloop.node.stimulation_parameters import EpochPlan
 from phaseloop.settings import Settings
 
 _AFTER_EFFECT_S = 0.5
+# A sham protocol may run all night. Its journal can be played back.
+_REMEMBERED = ("on_off", "eight_phase", "random_phase")
+_ENDINGS = {
+    "confirmed": "It has confirmed {phase_deg:.0f}°.",
+    "unconfirmed": "It could not confirm {phase_deg:.0f}°.",
+    "no_effect": "It found no phase.",
+}
 
 
 class ProtocolRunner:
@@ -34,10 +42,17 @@ class ProtocolRunner:
         self.plan: EpochPlan | None = None
         self._index, self._start_s, self._announced = 0, 0.0, False
         self._settings = Settings()
+        self.search: SearchRun | None = None
+        self.search_status: Entry | None = None
+        """Of the latest search, also once it has ended."""
 
     @property
     def running(self) -> bool:
         return bool(self._epochs)
+
+    @property
+    def _off_s(self) -> float:
+        return self.search.off_s if self.search else self._settings.protocol.off_s
 
     def epochs_for(self, settings: Settings) -> list[Epoch]:
         """Raises `UserError` if there is nothing to play back."""
@@ -53,41 +68,63 @@ class ProtocolRunner:
             )
         return epochs
 
-    def start(self, settings: Settings, now_s: float) -> None:
-        self._epochs, self._settings = self.epochs_for(settings), settings
+    def start(self, settings: Settings, now_s: float, search: SearchRun | None = None) -> None:
+        """A `search` gives the epochs one at a time."""
+        self._epochs, self._settings = [] if search else self.epochs_for(settings), settings
+        self.search, self.search_status = search, search.status if search else None
         if settings.protocol.kind != "playback":
             self._last_closed_loop = []
-        self._say("started", epochs=len(self._epochs), seed=settings.protocol.seed)
+        self._say("started", epochs=self._count, seed=settings.protocol.seed)
         self._prepare(0, now_s)
 
+    @property
+    def _count(self) -> int:
+        return len(self._epochs) + (self.search.epochs_left if self.search else 0)
+
     def stop(self, state: str = "stopped") -> None:
+        if (
+            self.running
+            and self.search
+            and self.search.status["state"] in ("searching", "confirming")
+        ):
+            words = "The search was stopped before its end, so nothing is confirmed."
+            self.search_status = self.search.status | {"state": "stopped", "message": words}
+            self._report({"type": "search", **self.search_status})
         if self.running:
             self._say(state)
-        self._epochs, self.plan = [], None
+        self._epochs, self.plan, self.search = [], None, None
+
+    def landed(self, sample: int) -> None:
+        if self.search:
+            self.search.landed(sample)
 
     def note(self, entry: Entry) -> None:
         """Remember what a later playback will need."""
-        closed_loop = self.running and self._settings.protocol.kind != "playback"
+        closed_loop = self.running and self._settings.protocol.kind in _REMEMBERED
         if closed_loop and entry["type"] in ("epoch", "pulse", "dropped"):
             self._last_closed_loop.append(entry)
 
     def advance(self, now_s: float) -> bool:
         """False once the last off-epoch is over."""
+        if self.search:
+            self.search.service()
+            self.search_status = self.search.status
         if self._index == len(self._epochs):
-            return now_s < self._start_s
+            return now_s < self._start_s or bool(self.search and self.search.busy)
         epoch, plan = self._epochs[self._index], self.plan
         assert plan
         if now_s >= plan.start_s and not self._announced:
             self._announced = True
             self._rested(
-                plan.start_s - self._settings.protocol.off_s + _AFTER_EFFECT_S,
+                plan.start_s - self._off_s + _AFTER_EFFECT_S,
                 plan.start_s - _AFTER_EFFECT_S / 2,
             )
-            about = {
+            about: Entry = {
                 "run": epoch.run,
                 "target_deg": epoch.target_deg,
                 "stimulating": epoch.stimulating,
             }
+            about |= {"role": epoch.role, "off_s": self._off_s} if epoch.role else {}
             times = {"start_s": round(plan.start_s, 6), "stop_s": round(plan.stop_s, 6)}
             self._report({"type": "epoch", "number": self._index + 1, **times, **about})
         if now_s >= plan.stop_s:
@@ -104,11 +141,13 @@ class ProtocolRunner:
         if not self.running:
             return None
         protocol, index = self._settings.protocol, min(self._index, len(self._epochs) - 1)
-        coming_s = sum(epoch.seconds + protocol.off_s for epoch in self._epochs[self._index :])
+        coming_s = sum(epoch.seconds + self._off_s for epoch in self._epochs[self._index :])
+        if self.search:
+            coming_s += self.search.epochs_left * (self.search.on_s + self._off_s)
         return {
             "kind": protocol.kind,
             "epoch": index + 1,
-            "epochs": len(self._epochs),
+            "epochs": self._count,
             "on": self._announced,
             "stimulating": self._epochs[index].stimulating,
             "target_deg": self._epochs[index].target_deg,
@@ -118,6 +157,8 @@ class ProtocolRunner:
     def _say(self, state: str, **more: object) -> None:
         kind = self._settings.protocol.kind
         message = f"The {kind} protocol has {state}."
+        if self.search and state == "finished":
+            message += " " + _ENDINGS[self.search.status["state"]].format_map(self.search.status)
         self._report({"type": "protocol", "kind": kind, "state": state, "message": message, **more})
 
     def _schedule(self, epoch: Epoch, now_s: float) -> tuple[float, ...] | None:
@@ -128,7 +169,9 @@ class ProtocolRunner:
 
     def _prepare(self, index: int, rest_from_s: float) -> None:
         protocol = self._settings.protocol
-        self._index, self._start_s, self._announced = index, rest_from_s + protocol.off_s, False
+        self._index, self._start_s, self._announced = index, rest_from_s + self._off_s, False
+        if self.search and (coming := self.search.next_epoch(self._start_s)):
+            self._epochs.append(coming)
         if index == len(self._epochs):
             self.plan = EpochPlan()
             return

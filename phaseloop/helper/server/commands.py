@@ -25,6 +25,7 @@ _COMMANDS = (
     "recalibrate",
     "start_protocol",
     "measure_latency",
+    "lease",
     "mark",
     "task",
     "task_status",
@@ -162,6 +163,8 @@ class Commands:
         elif command == "start_protocol":
             self._check_fresh(pending, now_s)
             return self._start_protocol(request.get("kind"), reply)
+        elif command == "lease":
+            supervisor.leases.grant(request.get("name"), request.get("seconds"), pending.asked_s)
         elif command == "task":
             self._board.task_relay.operate(request.get("action"))
         elif command == "task_status":
@@ -224,7 +227,8 @@ class Commands:
         settings = changed(supervisor.setup.settings, changes)
         if settings.protocol.kind == "none":
             raise UserError(
-                'Name the protocol: "on_off", "eight_phase", "random_phase" or "playback".'
+                'Name the protocol: "on_off", "sham", "eight_phase", "search", "random_phase" '
+                'or "playback".'
             )
         if runner.running:
             raise UserError("A protocol is running. Disarm to stop it.")

@@ -6,9 +6,9 @@ import statistics
 from collections import Counter, deque
 
 from phaseloop.bridge.messages import Status
-from phaseloop.helper.logbook.reasons import EXPLANATIONS
+from phaseloop.helper.fitting.outlook import pace_advice
+from phaseloop.helper.logbook.reasons import EXPLANATIONS, explain
 from phaseloop.helper.outputs.launcher import PulserLauncher
-from phaseloop.helper.protocols.latency import pace_advice
 from phaseloop.helper.server.task_relay import TaskRelay
 from phaseloop.helper.supervisor import Supervisor
 from phaseloop.journal import Entry, significant
@@ -55,7 +55,7 @@ class StatusBoard:
             self._recent.append(entry)
         if kind == "calibration":
             self._calibration = entry
-        if kind in ("warning", "fault", "output", "protocol", "latency"):
+        if kind in ("warning", "fault", "output", "protocol", "latency", "search"):
             self._notices.append(
                 f"{entry['sample'] / self._supervisor.setup.rate_hz:.0f} s: {entry['message']}"
             )
@@ -75,6 +75,7 @@ class StatusBoard:
     def status(self, now_s: float) -> Status:
         supervisor, header = self._supervisor, self._supervisor.link.header
         calibrator, acquiring = supervisor.calibrator, self.acquiring(now_s)
+        findings = calibrator.findings
         since = header.samples - _RECENT_S * supervisor.setup.rate_hz
         recent = [entry for entry in self._recent if entry["sample"] >= since] if acquiring else []
         pulses = sum(entry["type"] == "pulse" for entry in recent)
@@ -101,7 +102,7 @@ class StatusBoard:
             long_packets=bool(supervisor.packets.advice),
             block_time_us=round(1e6 * header.spent_s, 1),
             age_ms=round(1000 * header.age_s, 2),
-            calibration=self._calibration if calibrator.findings else None,
+            calibration=self._calibration if findings else None,
             threshold=significant(calibrator.thresholds.fit.thresholds[0, 0])
             if calibrator.thresholds
             else None,
@@ -109,6 +110,9 @@ class StatusBoard:
             testing=supervisor.scheduler.testing,
             loopback=supervisor.scheduler.loopback.describe(),
             response=supervisor.responses.describe(supervisor.setup),
+            montage=findings.montage.about if findings and findings.montage else None,
+            gates=supervisor.leases.describe() + supervisor.state_gates.describe(),
+            search=supervisor.scheduler.protocol.search_status,
             output=self._pulser.state,
             settings_revision=supervisor.settings_revision,
             notices=list(self._notices),
@@ -151,7 +155,7 @@ class StatusBoard:
         supervisor = self._supervisor
         setup, calibrator = supervisor.setup, supervisor.calibrator
         reason = Reason(supervisor.link.header.reason)
-        name, why = reason.name.lower(), EXPLANATIONS[reason]
+        name, why = reason.name.lower(), explain(reason, int(supervisor.link.header.culprit))
         if reason == Reason.CALIBRATING:
             left_s = calibrator.frames_missing / setup.conditioning.rate_hz
             why = (
@@ -168,11 +172,19 @@ class StatusBoard:
         return (name, why) if reason else self._explain_armed(recent)
 
     def _explain_armed(self, recent: list[Entry]) -> tuple[str, str]:
-        setup, scheduler = self._supervisor.setup, self._supervisor.scheduler
+        supervisor = self._supervisor
+        setup, scheduler = supervisor.setup, supervisor.scheduler
         progress, kinds = scheduler.protocol.progress(0), Counter(entry["type"] for entry in recent)
         if scheduler.testing:
             return "testing", "Sending test pulses to measure the latency."
-        if progress and not progress["on"]:
+        for reason, gates in (
+            ("no_lease", supervisor.leases),
+            ("wrong_state", supervisor.state_gates),
+        ):
+            if closed := [own["why"] for own in gates.describe() if not own["open"]]:
+                return reason, closed[0]
+        search = scheduler.protocol.search  # its epochs change too quickly to be read
+        if progress and not progress["on"] and not search:
             return "off_epoch", EXPLANATIONS[Reason.OFF_EPOCH]
         if progress and not progress["stimulating"]:
             return "triggers_only", "A triggers-only run: nothing reaches the stimulator."
@@ -181,7 +193,7 @@ class StatusBoard:
         if kinds["pulse"] and setup.settings.output.mode == "timed" and not setup.needs_pulser:
             return "dry_run", "A dry run, with markers only: output.device is none."
         if kinds["pulse"]:
-            return "firing", "Firing."
+            return "firing", f"Firing: {search.status['state']}." if search else "Firing."
         for refusal in reversed([entry for entry in recent if entry["type"] == "refusal"]):
             if refusal["reason"] not in ("disarmed", "calibrating"):
                 return refusal["reason"], EXPLANATIONS[Reason[refusal["reason"].upper()]]

@@ -29,7 +29,7 @@ def fire_at_edge(memory: Memory, line_busy: bool) -> None:
         return
     request = memory.requests[0]
     request.landing_s, request.leaving_s, request.target_deg = landing_s, timing.now_s, target
-    judge(node, parameters, request, line_busy)
+    judge(memory, request, line_busy)
     line = wanted.trigger_line if memory.header[0].relayed else wanted.line
     if request.withheld:
         line = wanted.withheld_line

@@ -14,6 +14,7 @@ from burstdetect.kernels.decision import Tally, is_burst, open_tally, vote
 from burstdetect.kernels.levels import is_update, measure
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import LANES, Fault, Tile, screen
+from oscilltrack.kernels.montage import taint
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event
 from phaseloop.node.kernels.exchange import NO_VALUES, emit_values, fence
@@ -69,6 +70,7 @@ def measure_tiles(memory: Memory, count: int, position: int, calibrated: bool) -
             tally, frames = memory.tallies[frame], run.bursts.frames + frame + 1
             predict_response(memory, 1 + index, frame)
             screen(wanted.screen, tile, frame, run.decimator.frame_held[frame] != 0)
+            taint(tile, run.electrodes, frame)
             measure(meter, memory.filters, cells, histories, tile.clean, used, frames)
             vote(wanted.rules, criteria, marks, cells, tile.fault, first, used, tally)
             out = memory.frames[(position + frame) % memory.frames.size]

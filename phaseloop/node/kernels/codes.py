@@ -40,6 +40,9 @@ class Reason(IntEnum):
     BEHIND = 28
     TRAIN_RUNNING = Verdict.TRAIN_RUNNING.value
     TRAIN_TOO_FAST = Verdict.TRAIN_TOO_FAST.value
+    PAUSED = Verdict.PAUSED.value
+    WRONG_STATE = 32
+    NO_LEASE = 33
 
 
 class Bar(IntEnum):

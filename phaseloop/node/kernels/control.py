@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from oscilltrack.kernels.conditioning import rewire
+from oscilltrack.kernels.montage import take_montage
 from oscilltrack.kernels.records import Records
 from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.arming import begin_arming, obey_arm
@@ -62,6 +63,10 @@ def _take_parameters(memory: Memory, starting: bool) -> None:
     if not (adopt_parameters(memory) or starting):
         return
     memory.node[0].timed_bits = parameters.loopback.line_bit | parameters.control.button_bit
+    run = memory.node[0].run
+    if memory.tiles[0].wiring.mix != memory.wirings[0].mix and not starting:
+        run.settled_from = run.block_start + parameters.settling
+    take_montage(run.electrodes, parameters.montage)
     for index in range(memory.tiles.size):
         rewire(memory.tiles[index], memory.wirings[index])
     if parameters.design_serial != design_serial:

@@ -17,6 +17,13 @@ PULSER_TIMEOUT_S = 0.25
 
 
 @kernel
+def is_calibrated(memory: Memory) -> bool:
+    run = memory.node[0].run
+    fitted = memory.parameters[0].calibrated_epoch == memory.header[0].epoch
+    return fitted and run.block_start >= run.settled_from
+
+
+@kernel
 def node_fault(memory: Memory) -> int:
     """What keeps every line low."""
     run, parameters, header = memory.node[0].run, memory.parameters[0], memory.header[0]
@@ -48,7 +55,7 @@ def stimulation_fault(memory: Memory, data: Array) -> int:
     for tap in range(run.decimator.width):  # the newest samples are not in a frame yet
         if not math.isfinite(followed.tail[0, tap]):
             return Reason.NOT_FINITE.value
-    if parameters.calibrated_epoch != header.epoch:
+    if not is_calibrated(memory):
         return Reason.CALIBRATING.value
     from_channel = wanted.trigger == Trigger.PHASE_CHANNEL.value
     if from_channel and not read_phase_channel(run.stimulator, data[wanted.phase_row]):

@@ -9,7 +9,7 @@ from phaseloop.node.kernels import kernel
 from phaseloop.node.kernels.codes import Event, Gate, Reason, Trigger
 from phaseloop.node.kernels.exchange import emit_values
 from phaseloop.node.kernels.landings import expect
-from phaseloop.node.kernels.records import Memory, NodeState, Parameters, Request, Run, Stimulation
+from phaseloop.node.kernels.records import Memory, NodeState, Request, Stimulation
 from phaseloop.node.kernels.triggers import correct_lean, foresee, random_share
 
 
@@ -29,11 +29,18 @@ def is_weak(wanted: Stimulation, amplitude: float, ahead_s: float) -> bool:
 
 
 @kernel
-def _gate(run: Run, wanted: Stimulation, request: Request, ahead_s: float) -> int:
+def _gate(memory: Memory, request: Request, ahead_s: float) -> int:
+    run, wanted, header = memory.node[0].run, memory.parameters[0].stimulation, memory.header[0]
     if not wanted.on_from_s <= request.landing_s < wanted.on_until_s:
         return Reason.OFF_EPOCH.value
     if wanted.gate == Gate.TTL.value and not run.incoming.high >> wanted.gate_line & 1:
         return Reason.GATE_LOW.value
+    if not header.relayed:  # the node that has the last word heeds these
+        leaving_s = run.timing.arrival_s + request.leaving_s - run.timing.now_s
+        if wanted.needs_lease and not leaving_s < header.lease_until_s:
+            return Reason.NO_LEASE.value
+        if wanted.needs_state and run.block_start >= header.state_until:
+            return Reason.WRONG_STATE.value
     if wanted.trigger == Trigger.SCHEDULE.value:  # open loop: the signal has no say
         return Reason.READY.value
     if not ahead_s <= MAX_LOOK_AHEAD_S:
@@ -52,14 +59,15 @@ def _gate(run: Run, wanted: Stimulation, request: Request, ahead_s: float) -> in
 
 
 @kernel
-def judge(node: NodeState, parameters: Parameters, request: Request, line_busy: bool) -> None:
+def judge(memory: Memory, request: Request, line_busy: bool) -> None:
     """Fill in a request whose times are set. If its `reason` is 0, the guard has counted it."""
+    node, parameters = memory.node[0], memory.parameters[0]
     run, wanted = node.run, parameters.stimulation
     request.phase_deg, request.amplitude, ahead_s = foresee(node, parameters, request.landing_s)
     certainty = look_up(parameters.tracking.certainty, ahead_s)
     request.error_deg = expected_error_deg(request.amplitude * certainty)
     request.withheld = wanted.withheld
-    request.reason = run.reason or _gate(run, wanted, request, ahead_s)
+    request.reason = run.reason or _gate(memory, request, ahead_s)
     if not request.reason:
         request.reason = Reason.LINE_BUSY.value
         if not line_busy:

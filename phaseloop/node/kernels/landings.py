@@ -25,7 +25,7 @@ _SHARE_GAIN, _RELIABLE_SHARE = 0.15, 0.7
 
 @kernel
 def input_at(wiring: Wiring, data: Array, column: int) -> float:
-    """The followed channel, untouched."""
+    """The followed channel, untouched. Of a montage, `input.channel` alone."""
     reference = wiring.reference[0]
     return data[wiring.channel[0], column] - (data[reference, column] if reference >= 0 else 0.0)
 

@@ -12,6 +12,7 @@ from oscilltrack.kernels.compiled import Array
 from oscilltrack.kernels.conditioning import CHUNK_FRAMES, Decimator, ScreenRules, Tile, Wiring
 from oscilltrack.kernels.forecast import LOOK_AHEADS, ForecastKernels, History
 from oscilltrack.kernels.guard import DeviceTrain, Guard, Limits
+from oscilltrack.kernels.montage import Electrodes, Montage
 from oscilltrack.kernels.oscillator import Oscillator, Tuning
 from oscilltrack.kernels.records import Float32, Int32, Record, Records
 from oscilltrack.kernels.response import MAX_SPLINES
@@ -25,7 +26,7 @@ SCHEDULE = 1024
 DEADLINES = 256
 VETO_LANE = 1
 FIRST_AUX_LANE = 2
-AUX_CHANNELS = 11
+AUX_CHANNELS = 15  # the task's, and those of the state gates
 ONSETS = 64
 LANDINGS = 256  # more than the fastest train puts into the longest response
 PAST_ESTIMATES = 2048
@@ -38,6 +39,7 @@ class Tracking(Record):
     estimator: int
     center_hz: float
     frame_s: float
+    slowness: float  # tables are read at the look-ahead over this
     phase_row: int
     amplitude_row: int
     tuning: Tuning
@@ -73,6 +75,8 @@ class Stimulation(Record):
     gate_amplitude: _Table
     gate_bias_deg: _Table  # of the estimates that pass the gate
     max_error_deg: float
+    needs_state: bool
+    needs_lease: bool
     line: int
     ttl_s: float
     latency_s: float
@@ -134,6 +138,8 @@ class Parameters(Record):
     max_age_s: float
     recovery_s: float
     screen: ScreenRules
+    montage: Montage
+    settling: int  # samples until the filters have forgotten other weights
     control: ControlLines
     loopback: Loopback
     artefact: Artefact
@@ -159,6 +165,8 @@ class Header(Record):
     disarms: int  # the latch: it is set while this differs from `disarms_obeyed`
     arms_confirmed: int  # one more than the serial of the latest that its sender was told of
     pulser_wanted: int  # the serial of the pulser that may run
+    state_until: int  # both gates close by themselves: at this sample,
+    lease_until_s: float  # and at this time
     # the pulser
     pulser_s: float
     dozing_until_s: float
@@ -188,6 +196,7 @@ class Header(Record):
     halted_s: float  # an arm that was asked for before this is void
     pulses: int
     reason: int
+    culprit: int  # the electrode that `reason` is about, from 1
 
 
 class EventSlot(Record):
@@ -210,7 +219,9 @@ class Frame(Record):
     estimate: Annotated[complex, "c8"]
     level: Float32  # of the first burst channel and band
     veto: Float32
-    aux: Annotated[Array, "f4", AUX_CHANNELS]  # the task's channels, with their offsets
+    rewired: bool  # the montage has just changed, so `raw` may jump
+    aux: Annotated[Array, "f4", AUX_CHANNELS]  # with their offsets
+    aux_faults: Annotated[Array, "i1", AUX_CHANNELS]
 
 
 class CommandSlot(Record):
@@ -391,6 +402,9 @@ class Run(Record):
     marks: int  # the task's lines
     new_marks: int  # and those raised since the last block
     reason: int
+    culprit: int
+    settled_from: int
+    electrodes: Electrodes
     decimator: Decimator
     timing: Timing
     arming: Arming
@@ -438,6 +452,7 @@ class Memory(NamedTuple):
     events: Records[EventSlot]
     frames: Records[Frame]
     signals: Array  # the burst channels beside `frames`: clean for a baseline, or as they came
+    electrode_signals: Array  # the montage's, for a baseline
     levels: Array
     level_samples: Array
     commands: Records[CommandSlot]

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from oscilltrack.kernels.compiled import Array
-from oscilltrack.kernels.conditioning import chunk_stop, decimate, screen
+from oscilltrack.kernels.conditioning import LANES, chunk_stop, decimate, screen
 from oscilltrack.kernels.guard import standing_verdict
+from oscilltrack.kernels.montage import blame, mix, screen_electrodes, taint
 from phaseloop.node.kernels import kernel, timed
 from phaseloop.node.kernels.block_edge import fire_at_edge
 from phaseloop.node.kernels.bursts import decide, end_burst, measure_tiles, open_frame
 from phaseloop.node.kernels.codes import Event, Reason, Trigger
 from phaseloop.node.kernels.control import obey, take_control
-from phaseloop.node.kernels.exchange import emit, fence
-from phaseloop.node.kernels.faults import node_fault, stimulation_fault
+from phaseloop.node.kernels.exchange import NO_VALUES, emit_values, fence
+from phaseloop.node.kernels.faults import is_calibrated, node_fault, stimulation_fault
 from phaseloop.node.kernels.landings import input_at, place_pulses
 from phaseloop.node.kernels.lines import set_lines
 from phaseloop.node.kernels.loopback import listen
@@ -22,24 +23,41 @@ from phaseloop.node.kernels.tracking import track, write_channels
 
 
 @kernel
+def _heed_electrodes(memory: Memory, frame: int, position: int, calibrated: bool) -> None:
+    run, parameters, followed = memory.node[0].run, memory.parameters[0], memory.tiles[0]
+    electrodes, montage = run.electrodes, parameters.montage
+    held = run.decimator.frame_held[frame] != 0
+    screen_electrodes(parameters.screen, electrodes, montage, frame, held)
+    taint(followed, electrodes, frame)
+    blame(followed, electrodes, montage, frame)
+    out = memory.electrode_signals[position % len(memory.electrode_signals)]
+    for index in range(0 if calibrated else montage.count):
+        out[index] = electrodes.poles[index // LANES].clean[index % LANES]
+
+
+@kernel
 def _analyse(memory: Memory, data: Array) -> None:
     """Run every frame of the block through the stages, and pass it on to the helper."""
     node, parameters, header = memory.node[0], memory.parameters[0], memory.header[0]
     run, tracking = node.run, parameters.tracking
     decimator, followed = run.decimator, memory.tiles[0]
     written, start = header.frames_written, 0
-    calibrated = parameters.calibrated_epoch == header.epoch
+    calibrated, montage = is_calibrated(memory), parameters.montage
     stimulable = calibrated and run.stimulator.guard.armed and parameters.artefact.subtract
     take_response(memory)
     while start < data.shape[1]:
         stop = chunk_stop(decimator, start, data.shape[1])
         sample = decimator.samples - decimator.samples % decimator.factor - 1
+        if montage.count:
+            mix(decimator, run.electrodes, montage, data, start, stop)
         count = decimate(decimator, memory.tiles, data, start, stop)
         for frame in range(count):
             sample += decimator.factor
             weigh_splines(run, frame, sample)
             predict_response(memory, 0, frame)
             screen(parameters.screen, followed, frame, decimator.frame_held[frame] != 0)
+            if montage.count:
+                _heed_electrodes(memory, frame, written + frame, calibrated)
             write_channels(run, tracking, data, sample, node.rate_hz)
             track(run.tracker, tracking, followed, sample)
             open_frame(run.bursts, parameters.bursts, followed, memory.tallies[frame], calibrated)
@@ -47,10 +65,12 @@ def _analyse(memory: Memory, data: Array) -> None:
             out.sample, out.epoch, out.fault = sample, header.epoch, followed.fault[0]
             out.raw, out.clean = followed.frames[frame, 0], followed.clean[0]
             out.response, out.stimulable = followed.response[0], stimulable
+            out.rewired = run.block_start < run.settled_from
             out.probe = input_at(followed.wiring, data, sample - run.block_start)
             out.estimate, out.veto = run.tracker.present, run.bursts.veto_level
             for lane in range(FIRST_AUX_LANE, followed.wiring.used):
                 out.aux[lane - FIRST_AUX_LANE] = followed.frames[frame, lane]
+                out.aux_faults[lane - FIRST_AUX_LANE] = followed.fault[lane]
         measure_tiles(memory, count, written, calibrated)
         decide(memory, count, written)
         written += count
@@ -64,9 +84,12 @@ def _analyse(memory: Memory, data: Array) -> None:
 def _stimulate(memory: Memory, reason: int, starting: bool) -> None:
     run, wanted = memory.node[0].run, memory.parameters[0].stimulation
     stimulator = run.stimulator
-    if reason != run.reason or starting:
-        run.reason = reason
-        emit(memory, Event.STATE.value, reason)
+    of_signal = Reason.NOT_FINITE.value <= reason <= Reason.ARTEFACT.value
+    culprit = run.electrodes.culprit + 1 if of_signal else 0
+    if reason != run.reason or culprit != run.culprit or starting:
+        run.reason, run.culprit = reason, culprit
+        values = (float(culprit), *NO_VALUES[1:])
+        emit_values(memory, Event.STATE.value, reason, run.block_start, values)
     line_busy = stimulator.high_line != 0
     if reason or run.timing.now_s - stimulator.raised_s >= wanted.ttl_s:
         stimulator.high_line = 0
@@ -128,7 +151,7 @@ def step(data: Array, arrival_s: float, spent_s: float, memory: Memory) -> int:
     header.samples, header.arrival_s, header.spent_s = run.decimator.samples, arrival_s, spent_s
     header.block_s, header.age_s = run.timing.block_s, run.timing.age_s
     header.packet_share, header.pulses = run.timing.packet_share, run.stimulator.pulses
-    header.reason = run.reason
+    header.reason, header.culprit = run.reason, run.culprit
     fence()
     header.in_block = False
     return set_lines(memory, high | run.stimulator.high_line)

@@ -116,6 +116,6 @@ def plan(memory: Memory) -> None:
             break
         # Written so that a pulse at `from_s` is sure to stand at the next `settle`.
         request.leaving_s = run.timing.now_s + lead_s + (request.landing_s - from_s)
-        judge(node, parameters, request, False)
+        judge(memory, request, False)
         stimulator.planned += 1
     _publish(memory)

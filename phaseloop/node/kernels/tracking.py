@@ -58,7 +58,7 @@ def estimate_ahead(tracker: Tracker, tracking: Tracking, ahead_s: float) -> comp
         return then * turn(tracking.center_hz, ahead_s + back * tracking.frame_s)
     if tracking.estimator == Estimator.PREDICTIVE.value:
         return forecast_at(tracking.forecast, tracker.history, ahead_s)
-    further_bias = look_up(tracking.bias_rad, ahead_s) - tracking.bias_rad[0]
+    further_bias = look_up(tracking.bias_rad, ahead_s / tracking.slowness) - tracking.bias_rad[0]
     return tracker.present * turn(tracker.frequency_hz, ahead_s) * cmath.rect(1.0, further_bias)
 
 

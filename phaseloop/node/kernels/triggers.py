@@ -75,13 +75,14 @@ def correct_lean(stimulator: Stimulator, wanted: Stimulation, request: Request) 
 def foresee(
     node: NodeState, parameters: Parameters, landing_s: float
 ) -> tuple[float, float, float]:
-    """Phase and amplitude for a pulse that lands then, and how far ahead that is."""
+    """Phase and amplitude for a pulse that lands then, and where that is in the tables."""
     run, wanted, tracking = node.run, parameters.stimulation, parameters.tracking
     middle_s = landing_s + wanted.half_pulse_s
     ahead_s = middle_s - run.tracker.frame_sample / node.rate_hz
     if wanted.trigger == Trigger.PHASE.value:
         ahead_s -= wanted.delay_s  # a delay after a zero crossing
     estimate = estimate_ahead(run.tracker, tracking, ahead_s)
+    ahead_s /= tracking.slowness
     degrees = (phase_deg(estimate) + look_up(wanted.gate_bias_deg, ahead_s)) % 360
     if wanted.trigger == Trigger.PHASE_CHANNEL.value:
         since_s = middle_s - (run.decimator.samples - 1) / node.rate_hz

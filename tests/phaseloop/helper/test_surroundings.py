@@ -107,8 +107,8 @@ def test_a_killed_display_leaves_no_line_high_and_resumes(live):
     ("changes", "channels", "rate", "limit"),
     [
         ({}, 4097, 30_000, "1 to 4096"),
-        ({}, 1, 1e6, "160 to 40000"),
-        ({}, 1, 159, "160"),
+        ({}, 1, 1e6, "100 to 40000"),
+        ({}, 1, 99, "100"),
         ({"burst.channels": "1-999999999999"}, 1, 1000, "1 to 4096"),
         ({"burst.bands_hz": ", ".join(["10-20"] * 99)}, 1, 1000, "up to"),
         ({"burst.channels": "1-1000"}, 1000, 1000, "zero_crossing"),

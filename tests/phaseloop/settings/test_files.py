@@ -23,7 +23,7 @@ def test_however_notepad_saves_it(tmp_path, encoding, newline):
         ("[phas]\ncenter_hz = 20", ["[phas]", "Did you mean [phase]?"]),
         ("center_hz = 20", ["Did you mean phase.center_hz?"]),
         ("[phase]\nlatency_ms = 3", ["Did you mean output.latency_ms?"]),
-        ("[phase]\ncenter_hz = -3", ["phase.center_hz = -3", "from 1 to 200 Hz"]),
+        ("[phase]\ncenter_hz = -3", ["phase.center_hz = -3", "from 0.5 to 200 Hz"]),
         ("[phase]\ncenter_hz = nan", ["phase.center_hz = nan"]),
         ("[phase]\ncenter_hz = '17'", ["without quotes"]),
         ("[phase]\ncenter_hz = 17,5", ["line 2", "with a point"]),

@@ -136,3 +136,25 @@ def test_it_opens_with_the_plugin_and_killing_it_changes_nothing(live):
     pulses = rig.client.status()["pulses"]
     wait_until(lambda: rig.client.status()["pulses"] > pulses + 3)
     assert len(journal_entries(rig.config.parent, "armed")) == 1
+
+
+def test_gates_montage_and_search_each_get_a_view(live, open_editor, qtbot):
+    rig = live({"protocol.kind": "search", "input.weights": "1: 2", "input.montage": "weights"})
+    editor = open_editor(rig.config)
+    views = editor.plots.views
+    editor.until(lambda: views.currentWidget() is views.montage.card)
+    assert list(views.montage.bars.opts["height"]) == [2]
+    assert np.median(views.montage.after.yData - views.montage.before.yData) > 5
+
+    type_into(qtbot, editor, "state.conditions", "channel 2 below 1; channel 3 above 7")
+    rig.client.arm()
+    editor.until(lambda: editor.banner.why.text() == "Waiting for channel 3 above 7: it is 0.")
+    editor.until(lambda: views.currentWidget() is views.search.card)
+    first, second, *_ = views.gates.gauges
+    assert first.caption.text() == "Open: channel 2 below 1"
+    assert second.caption.text() == "CLOSED: channel 3 above 7"
+    assert second.threshold.yData.tolist() == [7, 7]
+    assert rig.client.status()["pulses"] == 0
+    assert (views.search.curves["high_db"].yData > views.search.curves["low_db"].yData).all()
+    rig.client.disarm()
+    editor.until(lambda: "nothing is confirmed" in views.search.caption.text())

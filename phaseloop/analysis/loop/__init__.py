@@ -1,0 +1,1 @@
+"""What the loop did beside pulsing, as sections that `replay` and `report` share."""

@@ -1,0 +1,1 @@
+"""Slow gates, which the helper holds open. Left alone, they close."""

@@ -1,0 +1,43 @@
+"""A search's curve of power against the target, as it forms."""
+
+from __future__ import annotations
+
+import pyqtgraph as pg
+
+from phaseloop.bridge.messages import Message
+from phaseloop.system import theme
+from phaseloop.windows.cards import new_card, new_plot
+
+_STATES = {
+    "searching": "{epochs} epochs. {message}",
+    "confirming": "{message} Confirming…",
+    "confirmed": "Confirmed: {phase_deg:.0f}° ±{reach_deg:.0f}°, to {goal} the rhythm.",
+    "unconfirmed": "{phase_deg:.0f}° was NOT confirmed. The notice below says why.",
+    "no_effect": "No phase was found. The notice below says more.",
+    "stopped": "{message}",
+}
+
+
+class SearchView:
+    def __init__(self) -> None:
+        plot, self.caption = new_plot("dB"), theme.label(wrap=True)
+        plot.getAxis("bottom").setTicks([[(own, f"{own}°") for own in range(0, 361, 45)]])
+        plot.setXRange(0, 360, padding=0.03)
+        self.curves = {
+            "low_db": plot.plot(pen=theme.BLUE + "40"),
+            "high_db": plot.plot(pen=theme.BLUE + "40"),
+            "raw_db": plot.plot(pen=theme.DIM),
+            "db": plot.plot(pen=pg.mkPen(theme.BLUE, width=2)),
+        }
+        limits = self.curves["low_db"], self.curves["high_db"]
+        plot.addItem(pg.FillBetweenItem(*limits, brush=theme.BLUE + "40"))
+        self.chosen = plot.addLine(x=0, pen=theme.ORANGE)
+        title = "Power against the target, with 95% interval (blue), and raw (grey)"
+        self.card = new_card(title, plot, self.caption)
+
+    def show_part(self, search: Message) -> None:
+        for name, curve in self.curves.items():
+            curve.setData(search["targets_deg"], search[name])
+        self.chosen.setVisible(search["phase_deg"] is not None)
+        self.chosen.setValue(search["phase_deg"] or 0)
+        self.caption.setText(_STATES[search["state"]].format_map(search))

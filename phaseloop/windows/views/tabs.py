@@ -1,0 +1,38 @@
+"""Shows each view while the status has its part, and turns to one that is new."""
+
+from __future__ import annotations
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QTabWidget, QWidget
+
+from phaseloop.bridge.messages import Message
+from phaseloop.windows.views.gates import GatesView
+from phaseloop.windows.views.montage import MontageView
+from phaseloop.windows.views.search import SearchView
+
+
+class ViewTabs(QTabWidget):
+    def __init__(self, bursts: QWidget) -> None:
+        super().__init__()
+        self.montage, self.gates, self.search = MontageView(), GatesView(), SearchView()
+        self._views: dict[str, MontageView | GatesView | SearchView] = {
+            "montage": self.montage,
+            "gates": self.gates,
+            "search": self.search,
+        }
+        self.addTab(bursts, "Bursts")
+        for part, view in self._views.items():
+            self.setTabVisible(self.addTab(view.card, part.capitalize()), False)
+        self.tabBar().setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.tabBar().hide()
+
+    def show_status(self, status: Message) -> None:
+        """The helper of an earlier release sends none of the parts."""
+        for index, (part, view) in enumerate(self._views.items(), 1):
+            if own := status.get(part):
+                view.show_part(own)
+            if bool(own) != self.isTabVisible(index):
+                self.setTabVisible(index, bool(own))
+                if own:
+                    self.setCurrentIndex(index)
+        self.tabBar().setVisible(any(status.get(part) for part in self._views))
