@@ -202,17 +202,34 @@ def _smooth(taps: Array, source: Array, first: int, factor: int, count: int, out
 
 
 @summing_kernel
+def _total(values: Array) -> float:
+    total = 0.0
+    for index in range(values.size):
+        total += values[index]
+    return total
+
+
+@summing_kernel
 def average(pole: Pole, lane: int, row: Array, pending: int, factor: int) -> None:
     """Summed in double precision, so that a constant gives equal frames however it is cut."""
-    total = pole.total[lane]
-    for frame in range((pending + row.size) // factor + 1):
-        stop = (frame + 1) * factor - pending
-        piece = row[max(stop - factor, 0) : stop]
-        for index in range(piece.size):
-            total += piece[index]
-        if stop <= row.size:
-            pole.frames[frame, lane], total = total / factor, 0.0
-    pole.total[lane] = total
+    head, frames = factor - pending, pole.frames[:, lane]
+    pole.total[lane] += _total(row[:head])
+    if row.size < head:
+        return
+    frames[0], rest, share = pole.total[lane] * (1 / factor), row[head:], 1 / factor
+    out, count = frames[1:], rest.size // factor
+    for frame in range(0, count, 4):  # four at a time, since one frame's loop is too short
+        second, third = min(frame + 1, count - 1), min(frame + 2, count - 1)
+        fourth = min(frame + 3, count - 1)
+        a, b = rest[frame * factor :], rest[second * factor :]
+        c, d = rest[third * factor :], rest[fourth * factor :]
+        sum_a = sum_b = sum_c = sum_d = 0.0
+        for index in range(factor):
+            sum_a, sum_b = sum_a + a[index], sum_b + b[index]
+            sum_c, sum_d = sum_c + c[index], sum_d + d[index]
+        out[frame], out[second] = sum_a * share, sum_b * share
+        out[third], out[fourth] = sum_c * share, sum_d * share
+    pole.total[lane] = _total(rest[count * factor :])
 
 
 @kernel
