@@ -12,7 +12,7 @@ from oscilltrack.kernels.compiled import Array
 
 RHYTHM_DB = 3.0
 """A peak at least this far above the 1/f trend is a rhythm."""
-_TREND_HZ = (2.0, 45.0)
+_TREND_HZ, _UNFILTERED_SHARE = (2.0, 45.0), 0.35
 _SMOOTHING_BINS = 3
 _PIECE = 1 << 20
 _KNEES_HZ = np.append(0, np.geomspace(2, 50, 20))
@@ -80,7 +80,9 @@ class Spectrum:
         hz, power = np.mean(own, 0)
         hz, power = hz[1:], scipy.ndimage.convolve1d(power, [0.25, 0.5, 0.25])[1:]
         power_db = 10 * np.log10(np.maximum(power, 1e-300))
-        fitted = (hz >= _TREND_HZ[0]) & (hz <= max(_TREND_HZ[1], up_to_hz))
+        # At the lowest rates, the recorder's anti-alias filter would drag the trend down.
+        top_hz = max(min(_TREND_HZ[1], _UNFILTERED_SHARE * rate_hz), up_to_hz)
+        fitted = (hz >= _TREND_HZ[0]) & (hz <= top_hz)
         averages = max(2 * signal.size / size - 1, 1) * _SMOOTHING_BINS / 2
         noise_db = 4.34 / np.sqrt(averages)
         return cls(

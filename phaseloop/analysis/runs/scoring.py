@@ -163,7 +163,7 @@ class ScoredRun:
         summary = self.summary
         if summary["error_deg"] is None:
             return "No pulse could be scored."
-        per_s = summary["pulses_per_s"]
+        per_s, withheld = summary["pulses_per_s"], summary["triggers_only"]
         rate = f"{per_s:.1f} a second" if per_s >= 0.5 else f"{60 * per_s:.1f} a minute"
         if self.setup.trigger in UNTARGETED:
             return f"{summary['pulses']} pulses, {rate}."
@@ -171,4 +171,6 @@ class ScoredRun:
             f"{summary['pulses']} pulses, {rate}, landed "
             f"{summary['error_deg']:.0f}° from the target on average; "
             f"{summary['within_45']:.0%} were within ±45°. {marks(self.noise_error_deg)}"
+            + f" {withheld} more triggers were withheld by the protocol."
+            * bool(withheld)
         )

@@ -241,10 +241,11 @@ class StimulatedRecording:
         for number, span in enumerate(spans, 1):
             inside = pulses["time_s"].between(span["start_s"] - 1e-4, span["stop_s"] + 0.05)
             row = {"recording": self.name, "epoch": number, "pulses": int(inside.sum()), **span}
-            targets = pulses["target_deg"][inside].unique()
-            if (span["condition"] == "closed loop" or pd.notna(span.get("pair"))) and len(
-                targets
-            ) == 1:
+            paired = pd.notna(span.get("pair"))
+            # The gates may have been closed for a whole epoch.
+            aimed = pulses if paired and not inside.any() else pulses[inside]
+            targets = aimed["target_deg"].unique()
+            if (span["condition"] == "closed loop" or paired) and len(targets) == 1:
                 row["target_deg"] = targets[0]
             pulses.loc[inside, ["epoch", "condition"]] = number, span["condition"]
             if span["condition"] in ("playback", "random phase") or span.get("searching"):

@@ -11,6 +11,7 @@ from oscilltrack.dependent import spans_of
 from oscilltrack.response import LONGEST_RESPONSE_S
 from phaseloop.analysis import ALPHA
 from phaseloop.analysis.stimulation.subject import Subject, accuracy
+from phaseloop.helper.fitting.findings import shows_as_peak
 from phaseloop.helper.fitting.noise_floor import beats_noise, marks
 
 _LEAST_LOCKING, _MOST_BIAS_DEG, _MOST_ERROR_DEG = 0.2, 20, 45
@@ -60,7 +61,8 @@ def locking(subject: Subject) -> str:
         )
     scored = pulses.dropna(subset="error_deg")
     errors_deg, times_s = scored[["error_deg", "time_s"]].to_numpy().T
-    if not beats_noise(errors_deg, times_s, subject.noise_error_deg):
+    slow = not shows_as_peak(subject.band)
+    if not slow and not beats_noise(errors_deg, times_s, subject.noise_error_deg):
         return (
             f"Phase locking was not clearly better than on noise: {figures} Record for longer, or "
             "choose a channel with a stronger rhythm."
@@ -70,6 +72,11 @@ def locking(subject: Subject) -> str:
             f"The landing phase is in doubt: the pulses' response lasts {_LONGEST_MS} ms or more, "
             f"so part of it may pass for the rhythm. As measured, {figures} Lower the current or "
             "stimulation.max_rate_hz, and set stimulation.catch_percent for a check."
+        )
+    if slow:
+        return (
+            f"The {noun} were locked to {subject.band}: {figures} So slow a band is not compared "
+            "with noise, so check in the average below that these are slow waves, and not drift."
         )
     result = "worked" if found["error_deg"] <= _MOST_ERROR_DEG else "was loose"
     return f"Phase locking {result}: {figures}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from phaseloop.bridge.messages import Message
 from phaseloop.windows.views.gates import GatesView
@@ -25,6 +25,7 @@ class ViewTabs(QTabWidget):
             self.setTabVisible(self.addTab(view.card, part.capitalize()), False)
         self.tabBar().setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.tabBar().hide()
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
     def show_status(self, status: Message) -> None:
         """The helper of an earlier release sends none of the parts."""

@@ -143,3 +143,17 @@ def test_sham_epochs_part_an_effect_from_an_evoked_wave(tmp_path, report, db, ef
     assert found["effect"] == effect
     assert found["against_sham"]["db"] == pytest.approx(db, abs=1.3)
     assert found["against_sham"]["freedom"] == 11
+
+
+def test_slow_waves_are_reported_on_their_own_time_scale(tmp_path, report):
+    changes = {"phase.center_hz": 1, "phase.half_width_hz": 0.5, "calibration.seconds": 40}
+    changes |= {"protocol.kind": "sham", "protocol.epochs": 4, "output.mode": "timed"}
+    brain = SimulatedBrain(100, 1, line_width_hz=0.2, noise_uv=10, kick_uv=0, artefact_uv=0)
+    found = report(recorded(tmp_path, changes, brain, 250).save())
+    assert found["effect"] == "none"
+    assert found["accuracy"]["error_deg"] < 30
+    assert "locked to 1 ± 0.5 Hz" in found["words"]
+    assert "not compared with noise" in found["words"]
+    spectrum = pd.read_csv(tmp_path / "out" / "spectra.csv").groupby("hz")["density"].mean()
+    assert spectrum.idxmax() == 1
+    assert 0.25 * spectrum.sum() == pytest.approx(50**2 + 10**2, rel=0.4)
