@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -39,6 +39,12 @@ class Powers:
     ringing: Ringing
     too_long: bool
     pulses: int
+    pulsed: Array
+    """Whether each epoch had a pulse. The gates may have been closed."""
+
+    def where(self, kept: Array) -> Powers:
+        db, raw_db = np.where(kept, [self.db, self.raw_db], np.nan)
+        return replace(self, db=db, raw_db=raw_db)
 
 
 class EpochMeter:
@@ -54,6 +60,7 @@ class EpochMeter:
         self._shapes = RingingShapes(self._splines, whitener, band)
         self._evidence: Evidence | None = None
         self._forms: list[Array] = []
+        self._pulsed: list[bool] = []
 
     def add(self, piece: Piece) -> None:
         first = max(piece.lead - self._whitener.taps.size + 1, 0)
@@ -67,6 +74,7 @@ class EpochMeter:
         )
         if evidence := stretch.evidence():
             self._evidence = self._evidence + evidence if self._evidence else evidence
+        self._pulsed.append(bool((piece.pulses_s * self._splines.rate_hz >= piece.lead).any()))
         kept = [*range(self._splines.count), -1]
         self._forms.append(self._form(stretch.mended()[piece.lead - first :, kept]))
 
@@ -94,4 +102,5 @@ class EpochMeter:
         removing = np.append(-weights, 1)
         powers = np.array([forms @ removing @ removing, forms[:, -1, -1]])
         db, raw_db = 10 * np.log10(np.where(powers > 0, powers, np.nan))
-        return Powers(db, raw_db, ringing, too_long, round(whole.pulses) if whole else 0)
+        pulses = round(whole.pulses) if whole else 0
+        return Powers(db, raw_db, ringing, too_long, pulses, np.array(self._pulsed, bool))

@@ -15,7 +15,7 @@ from oscilltrack.modulation import Change, paired_change
 from oscilltrack.phase_curve import PhaseCurve
 
 ON_S, OFF_S = 4.0, 0.5
-ROUNDS = 16
+ROUNDS, FEWEST_ROUNDS = 16, 4
 ROLES = ("chosen", "opposite", "sham")
 ALPHA = 0.01
 _FEWEST_EPOCHS = 24
@@ -54,6 +54,7 @@ class Progress:
 
     @classmethod
     def of(cls, targets_deg: Sequence[float], powers: Powers) -> Progress:
+        powers = powers.where(powers.pulsed)
         curves = (PhaseCurve.fit(targets_deg, own) for own in (powers.db, powers.raw_db))
         return cls(targets_deg, powers, *curves)
 
@@ -81,7 +82,7 @@ class Confirmation:
 
     @property
     def confirmed(self) -> bool:
-        return self.p_value < ALPHA and not self.doubt
+        return self.p_value < ALPHA and not self.doubt and self.rounds >= FEWEST_ROUNDS
 
     @classmethod
     def of(
@@ -92,6 +93,7 @@ class Confirmation:
         order = np.argsort(
             [ROLES.index(own) for own in roles[: len(ROLES) * rounds]], kind="stable"
         )
+        powers = powers.where(powers.pulsed | (np.array(roles) == "sham"))
         changes = [
             paired_change(by_role[0], other)
             for by_role in (
@@ -100,6 +102,7 @@ class Confirmation:
             for other in by_role[1:]
         ]
         removed, _, raw, _ = changes
+        rounds = round(np.nan_to_num(removed.freedom + 1))
         sign = 1 if amplify else -1
         p_value = scipy.stats.t.sf(
             sign * removed.db / max(removed.error_db, 1e-12), removed.freedom

@@ -56,14 +56,12 @@ def lacking_note(details: Mapping[str, str]) -> str:
 
 
 def _pieces(recording: Recording, source: Source) -> Iterator[tuple[int, Array]]:
-    if isinstance(source, WeightedSum):
-        weights = dict(zip(source.channels, source.weights, strict=True))
-    else:
-        weights = {number: sign for number, sign in zip(source, (1, -1), strict=True) if number}
-    size = _PIECE // -(-len(weights) // 8)
+    if not isinstance(source, WeightedSum):
+        channels = tuple(filter(None, source))
+        source = WeightedSum(channels, (1, -1)[: len(channels)], "")
+    size = _PIECE // -(-len(source.channels) // 8)
     for start in range(0, recording.samples, size):
-        rows = recording.read(start, start + size, list(weights))
-        yield start, np.einsum("c,cs->s", [*weights.values()], rows)
+        yield start, source.of(recording.read(start, start + size, source.channels), start)
 
 
 def _trials(aligned: AlignedRecording, sessions: Sequence[Session]) -> pd.DataFrame:

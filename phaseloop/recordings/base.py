@@ -32,6 +32,18 @@ class WeightedSum:
     channels: tuple[int, ...]
     weights: tuple[float, ...]
     name: str
+    refits: tuple[tuple[int, tuple[float, ...]], ...] = ()
+    """Other weights, each from its sample on."""
+
+    def of(self, rows: Array, start: int) -> Array:
+        """The sum of the `channels`, read from `start`. NaN where a refit makes it jump."""
+        values = np.einsum("c,cs->s", self.weights, rows)
+        for sample, weights in self.refits:
+            later = slice(max(sample - start, 0), None)
+            values[later] = np.einsum("c,cs->s", weights, rows[:, later])
+            if 0 <= sample - start < values.size:
+                values[sample - start] = np.nan
+        return values
 
 
 Source = Pair | WeightedSum
@@ -112,12 +124,10 @@ class Recording(ABC):
         if isinstance(pair, WeightedSum):
             size, stop = _PIECE_VALUES // len(pair.channels), min(stop, self.samples)
             pieces = (
-                self.read_unbroken(first, min(first + size, stop), pair.channels)
+                pair.of(self.read_unbroken(first, min(first + size, stop), pair.channels), first)
                 for first in range(start, stop, size)
             )
-            return np.concatenate(
-                [[], *(np.einsum("c,cs->s", pair.weights, own) for own in pieces)]
-            )
+            return np.concatenate([[], *pieces])
         rows = self.read_unbroken(start, stop, [number for number in pair if number]).astype(float)
         return rows[0] - rows[1] if pair[1] else rows[0]
 

@@ -6,6 +6,7 @@ import itertools
 import sys
 from pathlib import Path
 
+from oscilltrack.kernels.compiled import Array
 from phaseloop.errors import UserError
 from phaseloop.node.setup import ROLES
 from phaseloop.recordings import Recording
@@ -13,6 +14,7 @@ from phaseloop.recordings.open_ephys_binary import STRUCTURE, BinaryRecording
 from phaseloop.rig import signal_chain
 from phaseloop.rig.playback import PLAYBACK_RATE_HZ, Playback, write_playback
 from phaseloop.settings import Settings, changed, load_settings
+from phaseloop.settings.conditions import conditions_in
 from phaseloop.settings.describe import template
 from phaseloop.settings.files import FILE_NAME
 from phaseloop.simulation.brain import SimulatedBrain
@@ -53,13 +55,24 @@ def _script(role: str) -> str:
     return text.replace(first_import, _PATH_LINES.format(folders=package_folders()) + first_import)
 
 
+def _simulated(settings: Settings) -> Array:
+    """At 1 kHz. A rig that waits for a state gets strong waves in the band that it looks for."""
+    count = round(1000 * max(_SIMULATED_S, 2 * settings.calibration.seconds))
+    signal = SimulatedBrain(1000, settings.phase.center_hz).read(count)
+    for condition in conditions_in(settings.state.conditions):
+        if condition.bands:
+            band = condition.bands[0 if condition.above else 1]
+            waves = SimulatedBrain(1000, band.center_hz, rhythm_uv=250, line_width_hz=0.3, seed=1)
+            signal += waves.read(count)
+    return signal
+
+
 def _playback(folder: Path, settings: Settings, recording: Recording | None) -> Playback:
     if isinstance(recording, BinaryRecording):
         structure = recording.path.resolve() / STRUCTURE
         return Playback(structure, recording.index, recording.duration_s, recording.rate_hz)
     if recording is None:
-        brain = SimulatedBrain(1000, settings.phase.center_hz)
-        return write_playback(folder / "simulated", brain.read(_SIMULATED_S * 1000)[None], 1000)
+        return write_playback(folder / "simulated", _simulated(settings)[None], 1000)
     channels = range(1, len(recording.channel_names) + 1)
     if len(channels) * recording.duration_s * PLAYBACK_RATE_HZ > _MAX_CONVERTED_VALUES:
         raise UserError(f"{recording.path.name} is too large to convert. Export fewer channels.")

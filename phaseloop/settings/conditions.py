@@ -56,6 +56,8 @@ class Condition:
 
 def _condition(text: str) -> Condition:
     plain = " ".join(re.sub("[–−]", "-", text.lower()).split())
+    if doubtful := re.search(r"(?<![0-9.])[1-9][0-9]{0,2},[0-9]{3}(?![0-9])", plain):
+        raise ValueError(f"{doubtful[0]} may be read in two ways. Write it without a comma")
     whole = _WHOLE.fullmatch(re.sub(r"(?<=[0-9]),(?=[0-9])", ".", plain))
     ratio, level = (whole and own.fullmatch(whole[1]) for own in (_RATIO, _LEVEL))
     if not (whole and (found := ratio or level)):

@@ -2,6 +2,10 @@ import numpy as np
 import pytest
 
 from phaseloop.errors import UserError
+from phaseloop.recordings import open_recording
+from phaseloop.replay import replay
+from phaseloop.rig.create import create_rig
+from phaseloop.settings import load_settings
 from tests.support.endurance import kept_through_a_night
 from tests.support.engines import landings, make_engine, make_setup, play
 from tests.support.nights import score_night
@@ -48,3 +52,12 @@ def test_a_night_takes_no_more_memory_than_its_first_hour(tmp_path):
     (early, some), (late, many) = kept_through_a_night(tmp_path, [1, 10])
     assert many > 8 * some > 1000
     assert late - early < 200_000
+
+
+@pytest.mark.parametrize("preset", ["slow_oscillation", "spindle"])
+def test_a_new_sleep_rig_fires_on_its_own_simulated_signal(tmp_path, preset):
+    create_rig(tmp_path, preset)
+    settings = load_settings(tmp_path / "phaseloop.toml", {"protocol.kind": "none"})
+    (played,) = tmp_path.rglob("structure.oebin")
+    engine = replay(open_recording(played), settings, 50, seconds=150)
+    assert len(engine.of_type("pulse")) > 2

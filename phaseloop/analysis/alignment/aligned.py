@@ -11,8 +11,9 @@ import pandas as pd
 
 from phaseloop.analysis.alignment import journals
 from phaseloop.analysis.alignment.events import GATE_OPEN, event_table, line_rows
-from phaseloop.analysis.alignment.evidence import followed_pair, recorded_channel
+from phaseloop.analysis.alignment.evidence import followed_pair
 from phaseloop.analysis.alignment.matching import Alignment, align
+from phaseloop.analysis.alignment.montages import rebuilt
 from phaseloop.analysis.alignment.pulses import Row
 from phaseloop.errors import UserError
 from phaseloop.helper.gates.spans import Spans
@@ -21,7 +22,7 @@ from phaseloop.recordings.base import Source
 from phaseloop.settings import Settings
 from phaseloop.settings.conditions import conditions_in
 from phaseloop.settings.lists import names_in
-from phaseloop.settings.montage import montage_weights
+from phaseloop.settings.schema import Input
 
 _WITHOUT_JOURNAL = (
     "These pulses are timed by their TTL line alone. If a plugin raised it, the GUI stamped each "
@@ -92,6 +93,7 @@ class AlignedRecording:
         self.recording, self.choices, self.name = recording, choices, name
         self.notes = recording.notes
         self._named = recording.find_channels(choices.channel) if choices.channel else []
+        self._montages: dict[Input, Source] = {}
         first, *others = self._named or [0]
         self._pair = (first, others[0] if len(others) == 1 else 0) if first else None
         self.alignment = None if choices.line else self._align(places, lenient)
@@ -173,32 +175,13 @@ class AlignedRecording:
         return pair
 
     def source_at(self, journal_sample: float) -> Source:
-        """As `pair_at`, or the montage with the weights that were in force."""
+        """As `pair_at`, or the montage that was followed."""
         wanted, named = self.settings_at(journal_sample).input, self._named
         if len(named) > 2:
             weights = {named[0]: 1.0} | dict.fromkeys(named[1:], -1 / len(named[1:]))
             return self.recording.weighted_sum(weights, "laplacian", named[0])
         if named or wanted.montage == "none":
             return self.pair_at(journal_sample)
-        timeline, weights = self.alignment and self.alignment.timeline, montage_weights(wanted)
-        if wanted.montage == "learnt":
-            if not (fitted := timeline and timeline.montage_at(journal_sample)):
-                raise UserError(
-                    f"No journal of {self.name} has the learnt filter's weights. Name the rig's "
-                    "folder with --journal, or a channel with --channel."
-                )
-            weights = dict(zip(weights, fitted["weights"], strict=True))
-        numbers = {own: self._recorded(own) for own in weights}
-        if missing := [str(own) for own, number in numbers.items() if not number]:
-            raise UserError(
-                f"The montage cannot be rebuilt: {self.name} lacks its channels "
-                f"{', '.join(missing)}. Record all of them, or score another signal with --channel."
-            )
-        recorded = {numbers[own]: weight for own, weight in weights.items()}
-        return self.recording.weighted_sum(recorded, wanted.montage, numbers[wanted.channel])
-
-    def _recorded(self, channel: int) -> int:
-        """Its number in the recording, or 0."""
-        if self.alignment:
-            return recorded_channel(self.recording, self.alignment.timeline, channel) or 0
-        return channel * (channel <= len(self.recording.channel_names))
+        if wanted not in self._montages:
+            self._montages[wanted] = rebuilt(self.recording, self.alignment, wanted, self.name)
+        return self._montages[wanted]

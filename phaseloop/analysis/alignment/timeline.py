@@ -11,7 +11,6 @@ from pathlib import Path
 from phaseloop.errors import UserError
 from phaseloop.journal import Entry, read_journal, sound
 from phaseloop.settings import Settings, changed, validate
-from phaseloop.settings.montage import montage_weights
 
 
 def start_time(start: Entry) -> datetime | None:
@@ -39,12 +38,3 @@ class Timeline:
 
     def settings_at(self, sample: float) -> Settings:
         return self._settings[max(bisect.bisect_right(self._changed_at, sample) - 1, 0)]
-
-    def montage_at(self, sample: float) -> Entry | None:
-        """The latest that was fitted by then, if it is of the electrodes in force."""
-        earlier = [own for own in self.of_type("montage") if own["sample"] <= sample]
-        wanted = self.settings_at(sample).input
-        if earlier and earlier[-1]["channels"] == list(montage_weights(wanted)):
-            whole = len(earlier[-1]["weights"]) == len(earlier[-1]["channels"])
-            return earlier[-1] if whole and earlier[-1].get("kind") == wanted.montage else None
-        return None

@@ -11,6 +11,7 @@ import scipy
 
 import oscilltrack
 from oscilltrack.dependent import extreme_phases_p
+from oscilltrack.modulation import paired_change
 from phaseloop.analysis.stimulation.measures import SIDES
 from phaseloop.analysis.stimulation.subject import Subject
 
@@ -134,7 +135,19 @@ def _against_playback(subjects: Sequence[Subject]) -> Iterator[Test]:
         yield from _wilcoxon("band_db in playback of the suppressing train, against 0", least)
 
 
+def across_sham(subjects: Sequence[Subject], reading: str = "") -> oscilltrack.Change:
+    """The mean of the subjects' changes against sham."""
+    changes = filter(None, (own.against_sham(reading) for own in subjects))
+    return paired_change([own.db for own in changes], 0)
+
+
+def _against_sham(subjects: Sequence[Subject]) -> Iterator[Test]:
+    if (own := across_sham(subjects)).error_db > 0:
+        name = "band_db, closed loop against sham"
+        yield "t test", name, round(own.freedom + 1), own.db / own.error_db, own.p_value
+
+
 def cohort_tests(subjects: Sequence[Subject]) -> pd.DataFrame:
     """`statistic` is the test's usual one. Watson-Williams' `p` is by permutation."""
-    kinds = (_by_phase, _between_extremes, against_triggers, _against_playback)
+    kinds = (_by_phase, _between_extremes, against_triggers, _against_playback, _against_sham)
     return pd.DataFrame([test for kind in kinds for test in kind(subjects)], columns=TEST_COLUMNS)

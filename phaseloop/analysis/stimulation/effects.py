@@ -21,6 +21,7 @@ from phaseloop.analysis.stimulation.subject import Subject
 # Removal assumes a linear rhythm, and on real ones can itself move power by nearly this much.
 _REMOVAL_DOUBT_DB = 1.0
 _LASTING_ALPHA = 0.9 * ALPHA  # the rest is spent on the ringing
+KINDS = ("phase-dependent", "change", "raw only", "none", "untested")
 _BASIS = "This rests on power with the pulses' response removed"
 _ASSUMED = f"That takes the response to end within {1000 * LONGEST_RESPONSE_S:.0f} ms."
 _EITHER = (
@@ -92,7 +93,8 @@ def _modulated(subject: Subject, fit: Modulation, power: str) -> str:
     )
 
 
-def _against_sham(subject: Subject, power: str) -> tuple[str, str]:
+def against_sham(subject: Subject) -> tuple[str, str]:
+    power = f"power at {subject.band.center_hz:g} Hz"
     change, raw = subject.against_sham(), subject.against_sham("raw_")
     if not (change and raw and np.isfinite(change.error_db)):
         return "untested", (
@@ -118,23 +120,21 @@ def _against_sham(subject: Subject, power: str) -> tuple[str, str]:
     )
 
 
-def searches(subject: Subject) -> Iterator[str]:
-    """Their verdicts, where `effect` speaks of a protocol with several targets."""
-    if subject.modulation():
-        yield from (own.verdict(len(subject.searches))[1] for own in subject.searches)
-
-
 def effect(subject: Subject) -> tuple[str, str]:
-    """ "phase-dependent", "change", "raw only", "none" or "untested", and the sentence."""
+    """The first of `KINDS` that any protocol found, and the sentences of each."""
+    epochs = subject.epochs
+    found = [own.verdict(len(subject.searches)) for own in subject.searches]
+    found = [(kind, f"{words} {_ASSUMED}" if kind == KINDS[0] else words) for kind, words in found]
+    found += [against_sham(subject)] if subject.against_sham() else []
+    others = epochs["pair"].isna() & ~epochs["condition"].isin(["search", "triggers only"])
+    if others.any() or subject.modulation() or not found:
+        found.append(_on_against_off(subject))
+    return min((kind for kind, _ in found), key=KINDS.index), " ".join(own for _, own in found)
+
+
+def _on_against_off(subject: Subject) -> tuple[str, str]:
     table, power = subject.conditions, f"power at {subject.band.center_hz:g} Hz"
-    tested = table[table["condition"].ne("triggers only") & table["band_p"].notna()]
-    if subject.searches and not subject.modulation():
-        verdicts = [own.verdict(len(subject.searches)) for own in subject.searches]
-        kind = "phase-dependent" if any(sure for sure, _ in verdicts) else "none"
-        words = " ".join(words for _, words in verdicts)
-        return kind, f"{words} {_ASSUMED}" if kind != "none" else words
-    if subject.against_sham() and not subject.modulation():
-        return _against_sham(subject, power)
+    tested = table[~table["condition"].isin(["search", "triggers only"]) & table["band_p"].notna()]
     if not len(tested):
         return "untested", (
             f"The effect on {power} cannot be tested: that takes two or more on- and off-epochs "

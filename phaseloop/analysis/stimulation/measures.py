@@ -14,6 +14,7 @@ from oscilltrack import Band
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.ringing import Ringing, measure_ringing
 from phaseloop.analysis.alignment.aligned import AlignedRecording
+from phaseloop.analysis.alignment.montages import fits_of
 from phaseloop.analysis.signals import Progress
 from phaseloop.analysis.stimulation.artefacts import StimulatedSignal
 from phaseloop.analysis.stimulation.phases import BandPassed
@@ -22,6 +23,7 @@ from phaseloop.errors import UserError
 from phaseloop.helper.fitting.findings import shows_as_peak
 from phaseloop.helper.fitting.noise_floor import UNTARGETED, noise_error_deg, resting_spectrum
 from phaseloop.node.parameters import placed_hold_ms
+from phaseloop.recordings.base import WeightedSum
 from phaseloop.recordings.headstage import Headstage
 from phaseloop.settings import Settings
 
@@ -103,11 +105,15 @@ class StimulatedRecording:
         if not kept.all():
             self.notes.append(f"{sum(~kept)} pulses under another channel or band are left out.")
         self._pair = usual[0]
-        first, rebuilt = samples[int(kept.argmax())], not aligned.choices.channel
-        self.montage = (
-            aligned.alignment.timeline.montage_at(first) if aligned.alignment and rebuilt else None
-        )
-        return events[kept[: len(events)]], aligned.settings_at(first)
+        settings = aligned.settings_at(samples[int(kept.argmax())])
+        fits = [] if aligned.choices.channel else fits_of(aligned.alignment, settings.input)
+        self.montage = fits[0] if fits else None
+        if isinstance(self._pair, WeightedSum) and self._pair.refits:
+            self.notes.append(
+                "The learnt filter was fitted again in this recording. Each part is scored with "
+                "its own weights, and the first are shown."
+            )
+        return events[kept[: len(events)]], settings
 
     def _band(self, aligned: AlignedRecording, settings: Settings) -> Band:
         choices, own = aligned.choices, settings.phase

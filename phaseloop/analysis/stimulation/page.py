@@ -16,12 +16,14 @@ from phaseloop.analysis.pages.bundle import Bundle, p_words
 from phaseloop.analysis.stimulation import cohort_plots, effects, plots, verdict
 from phaseloop.analysis.stimulation.cohort import (
     TEST_COLUMNS,
+    across_sham,
     against_triggers,
     aligned_table,
     cohort_tests,
     condition_table,
     extremes_table,
 )
+from phaseloop.analysis.stimulation.measures import READINGS
 from phaseloop.analysis.stimulation.subject import Subject, accuracy
 from phaseloop.helper.fitting.noise_floor import marks
 
@@ -113,7 +115,7 @@ def _findings(subject: Subject) -> dict[str, object]:
         "raw_modulation": raw and asdict(raw),
         "against_sham": (sham := subject.against_sham()) and asdict(sham) | {"p": sham.p_value},
         "searches": [
-            {"confirmed": own.verdict(len(subject.searches))[0]}
+            {"confirmed": own.verdict(len(subject.searches))[0] == "phase-dependent"}
             | (asdict(own.choice) if own.choice else {})
             | (asdict(own.found) if own.found else {})
             for own in subject.searches
@@ -193,7 +195,6 @@ def subject_report(subject: Subject) -> Bundle:
     if len(subject.pulses):
         for sentence in (
             effects.effect(subject)[1],
-            *effects.searches(subject),
             *effects.playback(subject),
         ):
             bundle.conclude(sentence)
@@ -218,6 +219,19 @@ def _across(tests: pd.DataFrame) -> str:
     return (
         f"Across subjects, power with the response removed {claim} (Kruskal-Wallis, "
         f"{p_words(removed)}; raw, {p_words(raw)})."
+    )
+
+
+def _across_sham(subjects: Sequence[Subject]) -> str:
+    changed = sum(effects.against_sham(own)[0] == "change" for own in subjects)
+    words = f"{changed} of {len(subjects)} subjects show a change in power against sham."
+    removed, raw = (across_sham(subjects, reading) for reading in READINGS)
+    if not np.isfinite(removed.error_db):
+        return words
+    low, high = removed.interval_db
+    return (
+        f"{words} Across them, with the response removed, it is {removed.db:+.1f} dB (95% CI "
+        f"{low:+.1f} to {high:+.1f}, t test, {p_words(removed.p_value)}); raw, {raw.db:+.1f} dB."
     )
 
 
@@ -254,10 +268,14 @@ def cohort_report(subjects: Sequence[Subject]) -> Bundle:
             f"target on average, by subject. {marks(noise_deg)}"
         )
     dependent = sum(own["effect"] == "phase-dependent" for own in found)
-    bundle.conclude(
-        f"{dependent} of {len(subjects)} subjects show an effect that depends on phase "
-        "and outlasts the pulses' response. " + _across(tests)
-    )
+    shammed = [own for own in subjects if own.against_sham()]
+    if shammed:
+        bundle.conclude(_across_sham(shammed))
+    if len(shammed) < len(subjects) or any(own.searches or own.modulation() for own in subjects):
+        bundle.conclude(
+            f"{dependent} of {len(subjects)} subjects show an effect that depends on phase "
+            "and outlasts the pulses' response. " + _across(tests)
+        )
     for subject in subjects:
         for warning in verdict.warnings(subject):
             bundle.warn(f"{subject.name}: {warning}")
@@ -280,7 +298,6 @@ def cohort_report(subjects: Sequence[Subject]) -> Bundle:
             verdict.locking(subject),
             *verdict.catches(subject),
             effects.effect(subject)[1],
-            *effects.searches(subject),
             *effects.playback(subject),
         )
         bundle.paragraph(" ".join(sentences))

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from oscilltrack import Band
 from oscilltrack.epoch_power import EpochMeter, Piece
-from oscilltrack.search import OFF_S, ROLES, Choice, Confirmation
+from oscilltrack.search import FEWEST_ROUNDS, OFF_S, ROLES, Choice, Confirmation
 from phaseloop.analysis.alignment.aligned import AlignedRecording
 from phaseloop.analysis.stimulation.artefacts import StimulatedSignal
 from phaseloop.helper.protocols import search_words
 from phaseloop.journal import Entry
 
-_FEWEST_ROUNDS, _LEAD_S = 4, 1.0
+_LEAD_S = 1.0
 _UNFINISHED: Entry = {"message": "The search never came to its end, so nothing is confirmed."}
 
 
@@ -25,21 +26,37 @@ _UNFINISHED: Entry = {"message": "The search never came to its end, so nothing i
 class Search:
     """`entry` is the journal's, with the curve. Without enough fresh epochs, `found` is None."""
 
+    origin: tuple[Path, float]
+    """Its journal and first sample: several recordings may hold parts of one search."""
     entry: Entry
-    choice: Choice | None
-    found: Confirmation | None
+    choice: Choice | None = None
+    found: Confirmation | None = None
 
-    def verdict(self, searches: int) -> tuple[bool, str]:
-        """Whether it is confirmed, as one of so many, and the sentences."""
+    def verdict(self, searches: int) -> tuple[str, str]:
+        """As one of so many: "phase-dependent", "none" or "untested", and the sentences."""
         amplify = self.entry.get("goal") == "amplify"
         if self.choice and self.found:
-            return search_words.outcome(self.choice, self.found, amplify, searches)
+            sure, words = search_words.outcome(self.choice, self.found, amplify, searches)
+            tested = self.found.rounds >= FEWEST_ROUNDS
+            return "phase-dependent" if sure else "none" if tested else "untested", words
         if self.choice:
-            return False, (
+            return "untested", (
                 f"{search_words.chosen(self.choice, amplify)} It is not confirmed: the recording "
-                f"holds fewer than {_FEWEST_ROUNDS} rounds of its fresh epochs."
+                f"holds fewer than {FEWEST_ROUNDS} rounds of its fresh epochs."
             )
-        return False, str(self.entry.get("message"))
+        return "none" if self.entry.get("could_tell") else "untested", str(
+            self.entry.get("message")
+        )
+
+
+def distinct(searches: Iterable[Search]) -> list[Search]:
+    """Of each, the part with the most fresh rounds."""
+    parts: dict[tuple[Path, float], list[Search]] = {}
+    for own in searches:
+        parts.setdefault(own.origin, []).append(own)
+    return [
+        max(own, key=lambda part: part.found.rounds if part.found else 0) for own in parts.values()
+    ]
 
 
 def _whole_rounds(epochs: pd.DataFrame, planned: list[float]) -> pd.DataFrame:
@@ -85,9 +102,11 @@ def searches_in(
             continue
         # An earlier search may end at the very sample at which this one starts.
         entries = [own for own in timeline.of_type("search") if start < own["sample"] <= stop]
-        entry = entries[0] if entries else _UNFINISHED
+        # Whoever stops a search may have been watching it, which would bend the test.
+        stopped = [own for own in entries if own.get("state") == "stopped"]
+        entry, origin = (*stopped, *entries, _UNFINISHED)[0], (timeline.path, start)
         if entry.get("state") != "confirming" or not math.isfinite(entry["phase_deg"]):
-            yield Search(entry, None, None)
+            yield Search(origin, entry)
             continue
         rang = entry.get("basis") == "ringing"
         choice = Choice(entry["phase_deg"], entry["reach_deg"], "ringing" if rang else "power")
@@ -97,7 +116,6 @@ def searches_in(
             if start <= own["sample"] < stop and own.get("role") in ROLES
         ]
         fresh = _whole_rounds(epochs[epochs["role"].isin(ROLES)], planned)
-        amplify, enough = entry.get("goal") == "amplify", len(fresh) >= _FEWEST_ROUNDS * len(ROLES)
-        yield Search(
-            entry, choice, _confirm(signal, fresh, band, choice, amplify) if enough else None
-        )
+        amplify, enough = entry.get("goal") == "amplify", len(fresh) >= FEWEST_ROUNDS * len(ROLES)
+        found = _confirm(signal, fresh, band, choice, amplify) if enough else None
+        yield Search(origin, entry, choice, found)

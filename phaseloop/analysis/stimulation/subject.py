@@ -24,6 +24,7 @@ from phaseloop.analysis.stimulation.measures import (
     SPECTRUM_HZ,
     StimulatedRecording,
 )
+from phaseloop.analysis.stimulation.searches import distinct
 
 _FEWEST_TARGETS, _NOISE_RECORDINGS = 3, 4
 CONDITION_COLUMNS = [
@@ -76,7 +77,7 @@ class Subject:
         self.raw_spectra = np.concatenate([own.raw_spectra for own in recordings])
         self.ringing = sum((own.ringing for own in recordings), Ringing())
         self.has_protocol = any(own.has_protocol for own in recordings)
-        self.searches = [search for own in recordings for search in own.searches]
+        self.searches = distinct(search for own in recordings for search in own.searches)
         self.spectrum_hz = SPECTRUM_HZ / self.band.slowness
 
     @property

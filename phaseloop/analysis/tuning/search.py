@@ -13,6 +13,7 @@ from oscilltrack import Spectrum, wrap_deg
 from phaseloop.analysis.runs.scoring import ScoredRun
 from phaseloop.analysis.signals import Progress, read_slowed
 from phaseloop.errors import UserError
+from phaseloop.helper.fitting.findings import shows_as_peak
 from phaseloop.recordings import ArrayRecording, Recording
 from phaseloop.replay import followed_source, replay
 from phaseloop.settings import Settings, changed
@@ -77,12 +78,13 @@ class Tuning:
     ) -> None:
         self.notes, self._block_ms, self._progress = recording.notes, block_ms, progress
         self.trials: list[Trial] = []
-        self._load(recording, changed(settings, _STANDING), seconds)
+        slowness = settings.phase.band.slowness
+        self._load(recording, changed(settings, _STANDING), seconds * slowness)
         centres = self._centres()
         self._planned = 1 + len(centres) * len(ESTIMATORS) * len(_GATES)
         self._planned += len(_WIDTHS) + 2 * len(_BLOCKS_MS)
         self.present = self._try("present", {})
-        usual = _KEPT_RATE * self.present.pulses_per_s[0] or 1.0
+        usual = _KEPT_RATE * self.present.pulses_per_s[0] or 1 / slowness**2
         self.least_rate = usual if least_rate is None else least_rate
         for centre in centres:
             for estimator in ESTIMATORS:
@@ -120,6 +122,8 @@ class Tuning:
         if not (np.isfinite(signal).mean() > 0.5 and np.nanstd(signal)):
             raise UserError(f"{self.channel} is flat or missing. Choose another with --channel.")
         self.spectrum = Spectrum.of(signal - np.nanmean(signal), rate_hz)
+        if not shows_as_peak(phase.band):
+            return [phase.center_hz]
         if not (peak := self.spectrum.peak(*phase.band.edges_hz)):
             other = self.spectrum.peak(2, 45)
             advice = f" The spectral peak is at {other.frequency_hz:g} Hz." if other else ""

@@ -35,7 +35,8 @@ def measured_changes(
     if len(errors_s) < max(_MIN_ECHOES, 0.8 * sent):
         raise UserError(
             f"{len(errors_s)} of {sent} test pulses came back. Check the cable, the output, and "
-            "loopback.line, or loopback.channel and its threshold."
+            "loopback.line, or loopback.channel and its threshold. If the latency may be over "
+            "150 ms from output.latency_ms, type a rough one first."
         )
     if doubt_s > MAX_DOUBT_S:
         raise UserError(

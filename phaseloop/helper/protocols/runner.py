@@ -63,8 +63,8 @@ class ProtocolRunner:
         epochs = epochs_from(self._folder / name) if name else epochs_in(self._last_closed_loop)
         if not any(epoch.train_s for epoch in epochs):
             raise UserError(
-                "There are no pulses to play back. Run a protocol first, or name a journal or a "
-                "pulses.csv in protocol.playback_file."
+                "There are no pulses to play back. First run on_off, eight_phase or random_phase, "
+                "or name a journal or a pulses.csv in protocol.playback_file."
             )
         return epochs
 

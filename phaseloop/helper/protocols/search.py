@@ -75,7 +75,8 @@ class SearchRun:
                 self.status |= vars(search.choice)
                 self._say("confirming", search_words.chosen(search.choice, search.amplify))
             else:
-                self.status |= {"phase_deg": None, "reach_deg": None}
+                told = bool(search_words.could_tell(search.progress))
+                self.status |= {"phase_deg": None, "reach_deg": None, "could_tell": told}
                 self._say("no_effect", search_words.no_effect(search.progress))
         if not trial:
             return None

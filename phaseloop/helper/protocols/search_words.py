@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from oscilltrack import Change
 from oscilltrack.response import LONGEST_RESPONSE_S
-from oscilltrack.search import ALPHA, Choice, Confirmation, Progress
+from oscilltrack.search import ALPHA, FEWEST_ROUNDS, Choice, Confirmation, Progress
 
-_LEAST_PULSES_AN_EPOCH, _SURE_ODDS = 1, 4.6
+_SURE_ODDS = 4.6
 _LONGEST_MS = round(1000 * LONGEST_RESPONSE_S)
 
 
@@ -15,12 +17,16 @@ def _size(change: Change) -> str:
     return f"{change.db:+.1f} dB (95% CI {low:+.1f} to {high:+.1f})"
 
 
+def could_tell(progress: Progress) -> bool:
+    return 2 * np.isfinite(progress.powers.db).sum() > len(progress.targets_deg)
+
+
 def no_effect(progress: Progress) -> str:
-    epochs, pulses = len(progress.targets_deg), progress.powers.pulses
-    if pulses < _LEAST_PULSES_AN_EPOCH * epochs:
+    if not could_tell(progress):
         return (
-            f"The search could not tell: only {pulses} pulses met a good signal in {epochs} "
-            "epochs. Check the electrode and the gates."
+            f"The search could not tell: only {np.isfinite(progress.powers.db).sum()} of "
+            f"{len(progress.targets_deg)} epochs had pulses and a good signal. Check the electrode "
+            "and the gates."
         )
     words = (
         "The search found no effect that depends on phase. With the pulses' response removed, any "
@@ -46,8 +52,11 @@ def outcome(
 ) -> tuple[bool, str]:
     """Whether the phase is confirmed, allowing for that many searches, and the sentences."""
     lead, p_value = chosen(choice, amplify), min(found.p_value * searches, 1.0)
-    if not found.against_opposite.freedom >= 1:
-        return False, f"{lead} It is not confirmed: too few fresh epochs had a good signal."
+    if found.rounds < FEWEST_ROUNDS:
+        return False, (
+            f"{lead} It is not confirmed: too few fresh epochs had pulses and a good signal. "
+            "Check the electrode and the gates."
+        )
     test = f"{found.rounds} fresh rounds, one-sided "
     test += "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
     test += f", allowing for {searches} searches" * (searches > 1)

@@ -65,7 +65,7 @@ def test_a_ratio_is_that_of_welchs_band_powers():
 
 
 @pytest.mark.parametrize("dead", [0.0, np.nan])
-def test_a_dead_emg_is_not_a_quiet_one(dead):
+def test_a_flat_emg_is_not_a_quiet_one(dead):
     emg = np.where(during(10, 20), dead, tone(20, hz=90, amplitude=5))
     engine = gated("rms of channel 2 below 20", emg)
     assert_only_within(engine, 3, 10.4, 0.8)
@@ -145,6 +145,7 @@ def test_conditions_are_read_as_meant(text, meant):
     [
         ("theta is high", "Write it like"),
         ("channel 2 above 1 or channel 3 above 1", "Write it like"),
+        ("channel 2 above 1,000", "without a comma"),
         ("channel 9 above 1", "from 1 to 3"),
         ("10-6 over 1-4 above 2", "something higher"),
         ("6-600 over 1-4 above 2", "must end below"),

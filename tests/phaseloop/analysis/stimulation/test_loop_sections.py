@@ -51,9 +51,13 @@ def report(cli, tmp_path):
 def test_the_report_rebuilds_the_montage_and_shows_the_gate(tmp_path, report, cli, kind):
     changes = {"input.montage_channels": "2-3", "input.montage": kind}
     changes |= {"state.conditions": "channel 4 above 5", "stimulation.gate": "amplitude"}
-    rig = recorded(tmp_path, changes, Head(1000, artefact_uv=0), 60)
+    rig = recorded(tmp_path, changes, Head(1000, artefact_uv=0), 35)
+    rig.engine.supervisor.recalibrate()
+    rig.run(25)
     path, out = rig.save(start=12_000), tmp_path / "out"
-    assert report(path, "--nwb")["accuracy"]["error_deg"] < 35
+    found = report(path, "--nwb")
+    assert found["accuracy"]["error_deg"] < 35
+    assert found["pulses"] == len(rig.landings_s)
     assert {"montage.svg", "gates.svg"} <= {own.name for own in out.iterdir()}
     events = pd.read_csv(out / "events.tsv", sep="\t")
     opened = events[events["trial_type"] == "gate_open: channel 4 above 5"]
@@ -61,7 +65,8 @@ def test_the_report_rebuilds_the_montage_and_shows_the_gate(tmp_path, report, cl
     with pynwb.NWBHDF5IO(out / "session.nwb") as file:
         rebuilt = file.read().acquisition["followed_channel"].data[8000:, 0]
     followed = rig.engine.frames["raw"][20_000 : 20_000 + rebuilt.size]
-    assert rebuilt == pytest.approx(followed, abs=0.5)
+    steady = np.r_[:14_000, 31_000 : rebuilt.size]
+    assert rebuilt[steady] == pytest.approx(followed[steady], abs=0.5)
     assert report(path, "--channel", "1")["accuracy"]["error_deg"] > 40
     some = write_binary(tmp_path / "recordings" / "b", np.hstack(rig.blocks)[:2], 1000)
     code, printed = cli("report", some, "--out", tmp_path / "b")
@@ -116,8 +121,54 @@ def test_a_search_is_confirmed_by_its_fresh_epochs_alone(tmp_path, report):
     late = report(rig.save("recordings/b", start=chose["sample"] + 500))
     assert late["searches"][0]["rounds"] == 15
     early = report(rig.save("recordings/c", stop=chose["sample"] + 5000))
-    assert early["effect"] == "none"
+    assert early["effect"] == "untested"
     assert "not confirmed" in early["words"]
+    pooled = report(tmp_path / "recordings", "--all")
+    assert [own["rounds"] for own in pooled["searches"]] == [16]
+
+
+@pytest.mark.parametrize("cut_short", ["stopped", "no_lease"])
+def test_a_confirmation_that_is_cut_short_confirms_nothing(tmp_path, report, cut_short):
+    effect = driven_by(lambda target: 6 * np.cos(np.radians(target)))
+
+    def each_second(rig):
+        effect(rig)
+        if chosen := rig.engine.of_type("search"):
+            if cut_short == "no_lease":
+                rig.engine.supervisor.change({"state.leases": "a"})
+            elif rig.engine.samples > chosen[0]["sample"] + 25_000:
+                rig.engine.supervisor.disarm()
+
+    changes = SEARCH | {"protocol.search_s": 70}
+    rig = recorded(tmp_path, changes, SimulatedBrain(250, **EVOKING), 310, each_second)
+    states = [own["state"] for own in rig.engine.of_type("search")]
+    assert states == ["confirming", "stopped" if cut_short == "stopped" else "unconfirmed"]
+    found = report(rig.save())
+    assert found["effect"] == "untested"
+    assert ("was stopped" if cut_short == "stopped" else "the gates") in found["words"]
+
+
+def test_a_stopped_search_hides_no_other_protocol_and_sham_subjects_are_pooled(tmp_path, cli):
+    def subject(seed):
+        def each_second(rig):
+            effect(rig)
+            if round(rig.now_s) == 26:
+                rig.engine.supervisor.change(sham)
+            elif round(rig.now_s) == 28:
+                rig.engine.supervisor.arm()
+
+        sham = {"protocol.kind": "sham", "protocol.on_s": 4, "protocol.off_s": 1}
+        (folder := tmp_path / str(seed)).mkdir()
+        effect, brain = driven_by(lambda _: 8), SimulatedBrain(250, seed=seed, **EVOKING)
+        return recorded(folder, SEARCH, brain, 100, each_second).save()
+
+    code, printed = cli("report", subject(1), subject(2), "--out", tmp_path / "out")
+    assert code == 0
+    assert "2 of 2 subjects show a change in power against sham" in printed
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert [(own["effect"], len(own["searches"])) for own in summary["subjects"]] == [
+        ("change", 1)
+    ] * 2
 
 
 def test_an_effect_that_ends_with_the_search_is_not_claimed(tmp_path, report):
