@@ -12,6 +12,7 @@ from phaseloop.system.folders import RigFolder
 from phaseloop.system.processes import Watch
 from phaseloop.windows.application import participant_display
 from tests.support.gui import FILE_READER, PYTHON_PROCESSOR, longest_high_s
+from tests.support.heads import head
 from tests.support.hosts import journal_entries, wait_until
 from tests.support.signals import rhythm
 
@@ -48,6 +49,25 @@ def test_each_plugin_runs(open_gui, tmp_path, plugin, count, line, changes, fram
         0.05 if line == 1 else 2
     )
     assert journal_entries(gui.folder, "end")
+
+
+def test_a_learnt_montage_behind_a_condition_and_a_lease(open_gui, tmp_path, cli):
+    changes = {"input.montage_channels": "1-16", "input.montage": "learnt"}
+    changes |= {"state.conditions": "12-22 Hz over 30-40 Hz above 2", "state.leases": "mine"}
+    changes |= {"calibration.seconds": 12, "stimulation.gate": "amplitude"}
+    played = ArrayRecording(tmp_path, head(90, channels=16)[0], 1000)
+    gui = open_gui(changes, 256, recording=played)
+    gui.mode("RECORD")
+    wait_until(lambda: gui.status()["reason"] == "no_lease")
+    assert gui.status()["pulses"] == 0
+    with Client(gui.folder) as rig:
+        wait_until(lambda: rig.hold_open("mine") and rig.status()["pulses"] > 100)
+    wait_until(lambda: gui.status()["reason"] == "no_lease")
+    gui.quit()
+    code, printed = cli("report", gui.folder / "recordings", "--out", tmp_path / "out")
+    assert code == 0
+    assert "Phase locking worked" in printed
+    assert (tmp_path / "out" / "montage.svg").exists()
 
 
 def test_alignment_is_exact_over_several_recordings_of_a_looping_file(open_gui, tmp_path):
