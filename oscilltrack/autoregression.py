@@ -20,8 +20,8 @@ def burg(signal: Array, order: int) -> Array:
         good = good[1:] & good[:-1]
         forward, backward = forward[1:] * good, backward[:-1] * good
         # Not `@`: BLAS threads make this twenty times slower on a busy machine.
-        power = (forward**2 + backward**2).sum()
-        reflection = 2 * (forward * backward).sum() / power if power > 0 else 0.0
+        power = np.einsum("i,i", forward, forward) + np.einsum("i,i", backward, backward)
+        reflection = 2 * np.einsum("i,i", forward, backward) / power if power > 0 else 0.0
         forward, backward = forward - reflection * backward, backward - reflection * forward
         coefficients = _extend(coefficients, reflection)
     return coefficients

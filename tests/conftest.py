@@ -1,5 +1,6 @@
 import contextlib
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -18,9 +19,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
-def pytest_runtest_setup(item):
-    if item.get_closest_marker("slow") and not os.environ.get("PHASELOOP_THOROUGH"):
-        pytest.skip("PHASELOOP_THOROUGH is not set")
+def pytest_collection_modifyitems(items):
+    cases = Counter()
+    for item in items if not os.environ.get("PHASELOOP_THOROUGH") else ():
+        every, test = item.get_closest_marker("every"), (item.path, item.originalname)
+        if item.get_closest_marker("slow") or (every and cases[test] % every.args[0]):
+            item.add_marker(pytest.mark.skip("PHASELOOP_THOROUGH is not set"))
+        cases[test] += 1
 
 
 @pytest.fixture(scope="session")

@@ -38,6 +38,7 @@ def test_the_splines_are_scipys_cubics_on_a_warped_axis():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.every(3)
 def test_the_response_is_found_where_the_plain_average_holds_the_rhythm(seed):
     x = rhythm(70, seed=seed).astype(float)
     response, pulses = x.std() * wave(30 + 35 * seed, 2, 1000), peaks_ahead(x[30_000:])

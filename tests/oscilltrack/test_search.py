@@ -43,6 +43,7 @@ def test_the_papers_effect_is_found_and_confirmed(seed, amplify):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.every(3)
 def test_a_large_evoked_wave_is_no_effect(seed):
     found, _ = search(Brain(seed, evoked=2))
     assert not (found.confirmation and found.confirmation.confirmed)

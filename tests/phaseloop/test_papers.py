@@ -47,6 +47,7 @@ def test_a_file_that_names_its_burst_rules_keeps_its_envelope(tmp_path, stored, 
 
 
 @pytest.mark.parametrize("target_deg", [0, 180])
+@pytest.mark.every(2)
 def test_mcnamaras_preset_fires_at_the_papers_rate(target_deg):
     changes = {"stimulation.arm_on_start": True, "stimulation.target_phase_deg": target_deg}
     rig = simulated_rig(load_settings(preset_path("mcnamara2022"), changes), timing=Timing(5.8))

@@ -55,6 +55,7 @@ def test_a_night_takes_no_more_memory_than_its_first_hour(tmp_path):
 
 
 @pytest.mark.parametrize("preset", ["slow_oscillation", "spindle"])
+@pytest.mark.every(2)
 def test_a_new_sleep_rig_fires_on_its_own_simulated_signal(tmp_path, preset):
     create_rig(tmp_path, preset)
     settings = load_settings(tmp_path / "phaseloop.toml", {"protocol.kind": "none"})

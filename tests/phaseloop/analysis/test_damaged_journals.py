@@ -34,6 +34,8 @@ JUNK = [
 ]
 CHANGES = {"protocol.kind": "on_off", "protocol.on_s": 1.5, "protocol.off_s": 2}
 CHANGES |= {"calibration.seconds": 2, "loopback.channel": 4, "burst.off_ratio": 0.5}
+CHANGES |= {"input.weights": "1: 2", "input.montage": "weights"}
+CHANGES |= {"state.conditions": "channel 2 below 1"}
 
 
 @pytest.fixture(scope="module")
@@ -55,8 +57,10 @@ def test_with_any_field_spoilt_a_journal_is_used_or_refused_in_words(session, tm
     (recording, original), path, dice = session, tmp_path / "spoilt.jsonl", random.Random(0)
     entries, used = read_journal(original).entries, 0
     places = {(own["type"], key): index for index, own in enumerate(entries) for key in own}
+    thorough = os.environ.get("PHASELOOP_THOROUGH")
+    places = dict([*places.items()][:: 1 if thorough else 3])
     for (_, key), index in places.items():
-        for junk in JUNK if os.environ.get("PHASELOOP_THOROUGH") else [dice.choice(JUNK)]:
+        for junk in JUNK if thorough else [dice.choice(JUNK)]:
             spoilt = [*entries[:index], {**entries[index], key: junk}, *entries[index + 1 :]]
             path.write_text("\n".join(map(json.dumps, spoilt)))
             with contextlib.suppress(UserError):

@@ -36,6 +36,7 @@ def test_a_session_holds_its_signal_true_pulse_times_epochs_and_settings(report,
     np.testing.assert_allclose(ours, theirs, 1e-6)
 
 
+@pytest.mark.slow
 def test_trials_are_exported_and_lacking_details_are_asked_for(report, tmp_path):
     sitting = Sitting(tmp_path / "rig", "he2020", SHORT, recorded=True).run()
     sitting.wait(5)

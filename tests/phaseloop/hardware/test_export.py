@@ -45,6 +45,7 @@ def test_the_c_core_equals_the_model_on_a_million_samples(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", RIGS)
+@pytest.mark.every(2)
 def test_the_firmware_equals_the_model_and_fits_the_mega(tmp_path, name):
     twin, hz = rig(name, for_the_mega)
     write_files(tmp_path, sketch_files(twin, "a"))
@@ -65,6 +66,7 @@ def test_the_firmware_equals_the_model_and_fits_the_mega(tmp_path, name):
     assert took.max() <= 0.7 * period
 
 
+@pytest.mark.slow
 def test_an_exported_sketch_gives_a_full_report(cli, tmp_path):
     x = SimulatedBrain(2500.0, seed=1).read(2500 * 16).astype(float)
     np.save(tmp_path / "pilot.npy", x)

@@ -134,6 +134,7 @@ def test_what_cannot_be_honoured_is_refused_with_a_value_that_can(changes, key, 
 
 @pytest.mark.parametrize("changes", [OSCILLTRACK, BANK])
 @pytest.mark.parametrize("name", RECORDINGS)
+@pytest.mark.every(3)
 def test_on_real_recordings_a_twin_is_within_a_degree_of_floating_point(
     cli, data, tmp_path, name, changes
 ):

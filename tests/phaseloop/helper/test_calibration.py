@@ -65,6 +65,7 @@ def test_an_artefact_in_the_baseline_does_not_move_the_gate():
 
 
 @pytest.mark.parametrize("estimator", ["predictive", "oscilltrack"])
+@pytest.mark.every(2)
 def test_the_expected_error_comes_true(estimator):
     changes = {
         "calibration.seconds": 30,

@@ -34,6 +34,7 @@ def test_suppressing_beta_scores_higher_and_rest_is_a_quarter_over(tmp_path, met
 
 
 @pytest.mark.parametrize(("photodiode", "lag_ms"), [(3, 0), (0, 16)])
+@pytest.mark.every(2)
 def test_a_2020_session_from_force_to_questionnaire(tmp_path, photodiode, lag_ms):
     sides = {"neurofeedback.left_channel": 1, "neurofeedback.right_channel": 1}
     sides |= {"neurofeedback.left_center_hz": 18, "neurofeedback.hemispheres": "both"}

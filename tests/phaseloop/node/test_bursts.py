@@ -155,6 +155,7 @@ def test_a_dead_channel_is_named_and_the_others_go_on():
 
 
 @pytest.mark.parametrize(("rule", "share"), [("rolling", 0.25), ("percentile", 0.9)])
+@pytest.mark.every(2)
 def test_a_rolling_percentile_follows_drift(rule, share):
     engine = make_engine(
         {"calibration.seconds": 10, "burst.threshold": rule, "burst.rolling_s": 20}

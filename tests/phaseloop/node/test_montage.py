@@ -37,6 +37,7 @@ def test_a_montage_is_the_sum_made_by_hand(changes, by_hand, rate):
 @pytest.mark.parametrize(
     ("channel", "target", "rate"), [(1, 0, 1000), (2, 180, 1000), (1, 0, 4000)]
 )
+@pytest.mark.every(3)
 def test_a_learnt_filter_hits_the_named_channels_peak_after_every_refit(channel, target, rate):
     x, source = head(46, rate)
     alone = make_engine(

@@ -36,6 +36,7 @@ def truth(rig, x, from_s, own_rate=1000):
     [("m1", tail(20, 10, RATE)), ("m1", evoked(50, 2, RATE))],
     ids=["tail", "evoked"],
 )
+@pytest.mark.every(2)
 def test_on_a_real_rhythm_a_response_costs_little(data, name, response):
     x, rate, band = real_case(data, name)
     (clean_deg, clean_count), (error_deg, count) = (
@@ -57,6 +58,7 @@ def test_on_a_real_rhythm_a_response_costs_little(data, name, response):
     ],
     ids=["timed", "oscilltrack", "zero_crossing", "rising_zero", "jitter", "loopback"],
 )
+@pytest.mark.every(3)
 def test_every_way_of_firing_is_kept_from_its_echo(changes, timing):
     x = rhythm(45)
     (clean_deg, clean_count), (error_deg, count) = (
@@ -66,6 +68,7 @@ def test_every_way_of_firing_is_kept_from_its_echo(changes, timing):
     assert count == pytest.approx(clean_count, rel=0.2)
 
 
+@pytest.mark.slow
 def test_more_current_is_followed_within_ten_seconds():
     x, low, high = rhythm(55), evoked(50, 1, RATE), evoked(50, 3, RATE)
     rig = run(x, lambda time_s: high if time_s > 30 else low)
@@ -74,6 +77,7 @@ def test_more_current_is_followed_within_ten_seconds():
     assert 30 < min(changed) <= max(changed) < 37
 
 
+@pytest.mark.slow
 def test_trains_whose_responses_overlap_do_not_prolong_their_burst():
     changes = SHORT | {"stimulation.trigger": "burst_train", "stimulation.train_hz": 20}
     changes |= {"stimulation.gate": "none", "output.mode": "timed"}
@@ -150,6 +154,7 @@ def test_each_burst_channel_has_its_own_response_removed():
 
 
 @pytest.mark.parametrize("mode", ["block_edge", "timed"])
+@pytest.mark.every(2)
 def test_on_packets_a_real_rhythm_is_hit_without_bias(data, mode):
     x, rate, band = real_case(data, "m1")
     changes = band | {"output.mode": mode, "stimulation.target_phase_deg": 90}

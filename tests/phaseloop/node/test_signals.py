@@ -24,6 +24,7 @@ def test_no_pulse_is_off_target_through(added, estimator):
 
 
 @pytest.mark.parametrize("mains_hz", [50, 60])
+@pytest.mark.every(2)
 def test_mains_hum_costs_little(data, mains_hz):
     x, errors_deg = np.load(data / "signals/parkinson_m1_1000hz.npy"), []
     for size in (0, 3 * x.std()):

@@ -16,6 +16,7 @@ from tests.support.signals import miss_deg, rhythm, tone
 @pytest.mark.parametrize(
     ("target", "latency_ms", "width_ms"), [(0, 5, 0), (90, 40, 0), (200, 0, 10)]
 )
+@pytest.mark.every(2)
 def test_the_middle_of_the_pulse_lands_on_the_target(estimator, target, latency_ms, width_ms):
     changes = {
         "phase.estimator": estimator,

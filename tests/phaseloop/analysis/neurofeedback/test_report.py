@@ -15,6 +15,7 @@ TASK = {**SHORT, "neurofeedback.trials": 10, "neurofeedback.questionnaire": Fals
 
 
 @pytest.mark.parametrize(("skill", "effect"), [(0.7, "worked"), (0, "none")])
+@pytest.mark.every(2)
 def test_training_is_found_where_it_was_planted(report, tmp_path, skill, effect):
     sitting = Sitting(tmp_path / "rig", "he2020", TASK, skill=skill, recorded=True).run()
     sitting.wait(5)
@@ -39,6 +40,7 @@ def test_training_is_found_where_it_was_planted(report, tmp_path, skill, effect)
     assert trials["feedback_beta_trial_db"].mean() == pytest.approx(0, abs=2)
 
 
+@pytest.mark.slow
 def test_what_all_channels_share_is_averaged_away_and_other_channels_are_mapped(report, tmp_path):
     changes = {**SHORT, "neurofeedback.response": "none", "neurofeedback.force_channel": 0}
     changes["neurofeedback.trials"] = 3

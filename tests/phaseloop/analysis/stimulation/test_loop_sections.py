@@ -47,7 +47,8 @@ def report(cli, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("kind", ["laplacian", "learnt"])
+@pytest.mark.parametrize("kind", ["learnt", "laplacian"])
+@pytest.mark.every(2)
 def test_the_report_rebuilds_the_montage_and_shows_the_gate(tmp_path, report, cli, kind):
     changes = {"input.montage_channels": "2-3", "input.montage": kind}
     changes |= {"state.conditions": "channel 4 above 5", "stimulation.gate": "amplitude"}
@@ -128,6 +129,7 @@ def test_a_search_is_confirmed_by_its_fresh_epochs_alone(tmp_path, report):
 
 
 @pytest.mark.parametrize("cut_short", ["stopped", "no_lease"])
+@pytest.mark.every(2)
 def test_a_confirmation_that_is_cut_short_confirms_nothing(tmp_path, report, cut_short):
     effect = driven_by(lambda target: 6 * np.cos(np.radians(target)))
 

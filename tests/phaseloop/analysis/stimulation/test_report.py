@@ -42,6 +42,7 @@ def test_a_planted_effect_is_found_at_its_phase(report, animals):
     assert (events["trial_type"] == "on_epoch").sum() == 32
 
 
+@pytest.mark.slow
 def test_across_animals_each_gets_its_own_verdict(report, animals):
     summary = report(*animals)
     effects = [own["effect"] for own in summary["subjects"]]

@@ -31,6 +31,7 @@ def true_error_deg(x, times_s):
 @pytest.mark.parametrize(
     "response", [tail(5, 10, RATE), evoked(50, 2, RATE)], ids=["tail", "evoked"]
 )
+@pytest.mark.every(2)
 def test_a_loop_that_follows_its_echo_is_scored_by_the_truth(report, tmp_path, response):
     changes = {"output.subtract_response": False, "stimulation.self_drive_factor": 0}
     rig = recorded(tmp_path, x := rhythm(60), response, changes, scatter_ms=1.5)
@@ -41,6 +42,7 @@ def test_a_loop_that_follows_its_echo_is_scored_by_the_truth(report, tmp_path, r
     assert set(pd.read_csv(report.out / "pulses.csv")["source"]) == {"spike"}
 
 
+@pytest.mark.slow
 def test_catch_triggers_and_the_journals_response_agree_with_the_truth(report, tmp_path):
     rig = recorded(
         tmp_path, x := rhythm(100), evoked(50, 2, RATE), {"stimulation.catch_percent": 30}
@@ -56,6 +58,7 @@ def test_catch_triggers_and_the_journals_response_agree_with_the_truth(report, t
 
 
 @pytest.mark.parametrize("jitter_ms", [0.5, 4])
+@pytest.mark.every(2)
 def test_what_the_loops_hold_hid_does_not_flatter_its_score(report, tmp_path, jitter_ms):
     rig = recorded(tmp_path, x := rhythm(60), tail(5, 30, RATE), {"output.jitter_ms": jitter_ms})
     (found,) = report(rig.save("recordings/no rest", 21 * RATE))["subjects"]
@@ -71,6 +74,7 @@ def test_a_long_spike_is_bridged_whatever_the_hold(report, tmp_path):
 
 
 @pytest.mark.parametrize("slope", [1, 2])
+@pytest.mark.every(2)
 def test_locking_to_noise_is_not_said_to_work(report, tmp_path, slope):
     x = 50 * sessions.pink_noise(np.random.default_rng(slope), 100_000, slope)
     summary = report(recorded(tmp_path, x, evoked(50, 1, RATE)).save())
@@ -89,6 +93,7 @@ def test_locking_to_noise_is_not_said_to_work(report, tmp_path, slope):
     ],
     ids=["no effect", "a gain", "a kick"],
 )
+@pytest.mark.every(2)
 def test_only_a_true_effect_outlasts_the_response(tmp_path, seed, truth, wanted):
     subject = sessions.eight_phases(tmp_path, seed, wave(50, 1 + seed, sessions.RATE), **truth)
     assert subject.modulation(reading="raw_").p_value < 0.001
@@ -108,6 +113,7 @@ def test_a_response_too_long_to_remove_puts_the_landing_phase_in_doubt(report, t
     assert "worked" not in summary["verdict"][0]
 
 
+@pytest.mark.slow
 def test_a_real_rhythm_is_scored_truly_with_or_without_its_baseline(report, tmp_path, data):
     x = real_case(data, "m1")[0]
     rig = recorded(tmp_path, x, evoked(50, 2, RATE), {"output.mode": "timed"})

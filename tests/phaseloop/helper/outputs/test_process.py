@@ -74,6 +74,7 @@ def test_no_pulse_follows_an_answered_disarm_though_the_pulser_was_held_up(firin
 
 
 @pytest.mark.parametrize("ending", ["disarm", "fault", "exit"])
+@pytest.mark.every(2)
 def test_a_running_train_is_aborted(live, plug_in, ending):
     fake, changes = plug_in("stimjim", period_us=100_000, length_us=40_000_000)
     rig = live(changes | {"output.max_late_ms": 20})

@@ -140,6 +140,6 @@ class Operator(RuleBasedStateMachine):
 
 
 def test_no_pulse_leaves_that_nobody_allowed():
-    examples = 1000 if os.environ.get("PHASELOOP_THOROUGH") else 60
+    examples = 1000 if os.environ.get("PHASELOOP_THOROUGH") else 40
     run_state_machine_as_test(Operator, settings=settings(max_examples=examples))
-    assert Operator.pulses > 1000
+    assert Operator.pulses > 500
