@@ -15,8 +15,9 @@ from phaseloop.analysis.neurofeedback.sessions import FeedbackData
 from phaseloop.analysis.nwb_export import lacking_note, write_nwb
 from phaseloop.analysis.pages.bundle import Bundle
 from phaseloop.analysis.signals import Progress, share_of
+from phaseloop.analysis.stimulation.cohort_page import cohort_report
 from phaseloop.analysis.stimulation.measures import StimulatedRecording
-from phaseloop.analysis.stimulation.page import cohort_report, subject_report
+from phaseloop.analysis.stimulation.page import subject_report
 from phaseloop.analysis.stimulation.subject import Subject
 from phaseloop.errors import UserError
 from phaseloop.neurofeedback.store import Session

@@ -1,31 +1,23 @@
-"""The pages of one subject, and of several."""
+"""The page of one subject."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict
 
-import numpy as np
 import pandas as pd
 
-from phaseloop.analysis import ALPHA
 from phaseloop.analysis.loop.gates import add_gates
 from phaseloop.analysis.loop.montage import add_montage
 from phaseloop.analysis.loop.search import add_search
-from phaseloop.analysis.pages.bundle import Bundle, p_words
-from phaseloop.analysis.stimulation import cohort_plots, effects, plots, verdict
+from phaseloop.analysis.pages.bundle import Bundle
+from phaseloop.analysis.stimulation import effects, plots, verdict
 from phaseloop.analysis.stimulation.cohort import (
     TEST_COLUMNS,
-    across_sham,
     against_triggers,
-    aligned_table,
-    cohort_tests,
     condition_table,
-    extremes_table,
 )
-from phaseloop.analysis.stimulation.measures import READINGS
 from phaseloop.analysis.stimulation.subject import Subject, accuracy
-from phaseloop.helper.fitting.noise_floor import marks
 
 _CONDITION = {"Condition": "{condition}", "Target": "{target_deg:.0f}°"}
 _ACCURACY = {
@@ -53,9 +45,9 @@ _STEADINESS |= {"Bursts a second": "{bursts_per_s:.2f}", "Median burst (ms)": "{
 _PLAYBACK = {"Target": "{target_deg:.0f}°", "Closed loop (dB)": "{closed_loop_db:+.1f}"}
 _PLAYBACK |= {"Playback (dB)": "{playback_db:+.1f}", "p": "{p:.2g}"}
 _PLAYBACK |= {"Mann-Whitney": "U = {mann_whitney_u:g}, p = {mann_whitney_p:.2g}"}
-_TESTS = {"Test": "{test}", "Of": "{of}", "Subjects": "{subjects}"}
-_TESTS |= {"Statistic": "{statistic:.3g}", "p": "{p:.2g}"}
-_CHANGES = "Change in power against target phase"
+TESTS = {"Test": "{test}", "Of": "{of}", "Subjects": "{subjects}"}
+TESTS |= {"Statistic": "{statistic:.3g}", "p": "{p:.2g}"}
+CHANGES = "Change in power against target phase"
 
 
 def _spectra_table(subject: Subject) -> pd.DataFrame:
@@ -75,7 +67,7 @@ def _response_table(subject: Subject) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
-def _attach_tables(bundle: Bundle, subjects: Sequence[Subject]) -> None:
+def attach_tables(bundle: Bundle, subjects: Sequence[Subject]) -> None:
     bundle.attach_table("conditions", condition_table(subjects))
     for name, table_of in (
         ("pulses", lambda own: own.pulses),
@@ -98,7 +90,7 @@ def _attach_tables(bundle: Bundle, subjects: Sequence[Subject]) -> None:
         bundle.paragraph(words + filters, "note")
 
 
-def _findings(subject: Subject) -> dict[str, object]:
+def findings(subject: Subject) -> dict[str, object]:
     fit = effects.lasting_modulation(subject) or subject.modulation()
     raw = subject.modulation(reading="raw_")
     return {
@@ -145,7 +137,7 @@ def _figures(bundle: Bundle, subject: Subject) -> None:
     bundle.chart("landings", plots.landings(subject), caption)
     bundle.show_table(conditions, _CONDITION | _ACCURACY)
     if len(tests := pd.DataFrame(against_triggers([subject]), columns=TEST_COLUMNS)):
-        bundle.show_table(tests, _TESTS)
+        bundle.show_table(tests, TESTS)
         bundle.attach_table("tests", tests)
     caption = "An excerpt: raw in grey, without the response in blue, and pulses in orange."
     bundle.chart("excerpts", plots.excerpts(subject), caption)
@@ -158,7 +150,7 @@ def _figures(bundle: Bundle, subject: Subject) -> None:
         bundle.chart(
             "changes",
             plots.changes(subject),
-            f"{_CHANGES}, with 95% confidence. Only the open circles are raw.",
+            f"{CHANGES}, with 95% confidence. Only the open circles are raw.",
         )
     bundle.chart("spectra", plots.spectra(subject), "Welch spectra of on- and off-epochs.")
     if not subject.has_protocol:
@@ -172,12 +164,14 @@ def _figures(bundle: Bundle, subject: Subject) -> None:
     bundle.show_table(conditions, _CONDITION | _STEADINESS)
 
 
-def _loop_sections(bundle: Bundle, subject: Subject) -> None:
-    """Of several recordings, the montage and gates of that with the most pulses."""
+def _searches(bundle: Bundle, subject: Subject) -> None:
     for number, search in enumerate(subject.searches, 1):
         several = len(subject.searches) > 1
         bundle.heading(f"Search {number}" if several else "The search")
         add_search(bundle, search.entry, f"search-{number}" if several else "search")
+
+
+def _montage_and_gates(bundle: Bundle, subject: Subject) -> None:
     own = max(subject.recordings, key=lambda own: len(own.pulses))
     if own.montage:
         add_montage(bundle, own.montage, own.band)
@@ -190,7 +184,7 @@ def _loop_sections(bundle: Bundle, subject: Subject) -> None:
 
 def subject_report(subject: Subject) -> Bundle:
     bundle = Bundle(f"Stimulation: {subject.name}", "stimulation")
-    bundle.findings["subjects"] = [_findings(subject)]
+    bundle.findings["subjects"] = [findings(subject)]
     bundle.conclude(" ".join([verdict.locking(subject), *verdict.catches(subject)]))
     if len(subject.pulses):
         for sentence in (
@@ -201,105 +195,11 @@ def subject_report(subject: Subject) -> Bundle:
         bundle.paragraph(verdict.timing(subject))
     for warning in verdict.warnings(subject):
         bundle.warn(warning)
+    _searches(bundle, subject)
     if len(subject.pulses):
         _figures(bundle, subject)
     elif figure := plots.whole_spectrum(subject):
         bundle.chart("spectra", figure, "The spectrum of the whole recording.")
-    _loop_sections(bundle, subject)
-    _attach_tables(bundle, [subject])
-    return bundle
-
-
-def _across(tests: pd.DataFrame) -> str:
-    p_values = tests.set_index("of")["p"]
-    removed, raw = (p_values.get(f"{own}band_db by target phase") for own in ("", "raw_"))
-    if removed is None or raw is None:
-        return "The subjects share too few target phases for a test across them."
-    claim = "depends on phase" if removed < ALPHA else "does not clearly depend on phase"
-    return (
-        f"Across subjects, power with the response removed {claim} (Kruskal-Wallis, "
-        f"{p_words(removed)}; raw, {p_words(raw)})."
-    )
-
-
-def _across_sham(subjects: Sequence[Subject]) -> str:
-    changed = sum(effects.against_sham(own)[0] == "change" for own in subjects)
-    words = f"{changed} of {len(subjects)} subjects show a change in power against sham."
-    removed, raw = (across_sham(subjects, reading) for reading in READINGS)
-    if not np.isfinite(removed.error_db):
-        return words
-    low, high = removed.interval_db
-    return (
-        f"{words} Across them, with the response removed, it is {removed.db:+.1f} dB (95% CI "
-        f"{low:+.1f} to {high:+.1f}, t test, {p_words(removed.p_value)}); raw, {raw.db:+.1f} dB."
-    )
-
-
-def _extremes(bundle: Bundle, subjects: Sequence[Subject], extremes: pd.DataFrame) -> None:
-    bundle.heading("Each subject's most amplifying and most suppressing target")
-    if ringing := ", ".join(own.name for own in subjects if own.reading):
-        bundle.paragraph(
-            f"Raw power is used here for {ringing}: the rhythm rings on from each pulse, so "
-            "removing the response takes much of the effect with it."
-        )
-    aligned = aligned_table(subjects)
-    figure = cohort_plots.changes(
-        aligned, "from_suppressing_deg", "From the suppressing target (°)"
-    )
-    caption = "Aligned to each subject's lowest point. That makes a dip at 0° even from noise."
-    bundle.chart("aligned", figure, caption)
-    caption = "Their phases, spectra (off-epochs in grey) and pulse trains, with mean ± SEM."
-    bundle.chart("extremes", cohort_plots.extremes(subjects, extremes), caption)
-    caption = "One half of the epochs chose the two targets, and the other half was measured."
-    bundle.chart("differences", cohort_plots.differences(extremes), caption)
-    bundle.attach_table("aligned", aligned)
-    bundle.attach_table("extremes", extremes)
-
-
-def cohort_report(subjects: Sequence[Subject]) -> Bundle:
-    bundle = Bundle(f"Stimulation: {len(subjects)} subjects", "cohort")
-    tests = cohort_tests(subjects)
-    found = bundle.findings["subjects"] = [_findings(own) for own in subjects]
-    errors = [accuracy(own.delivered).get("error_deg", np.nan) for own in subjects]
-    if np.isfinite(errors).any():
-        noise_deg = np.nanmin([np.inf, *(own.noise_error_deg for own in subjects)])
-        bundle.conclude(
-            f"Pulses landed {np.nanmin(errors):.0f}° to {np.nanmax(errors):.0f}° from their "
-            f"target on average, by subject. {marks(noise_deg)}"
-        )
-    dependent = sum(own["effect"] == "phase-dependent" for own in found)
-    shammed = [own for own in subjects if own.against_sham()]
-    if shammed:
-        bundle.conclude(_across_sham(shammed))
-    if len(shammed) < len(subjects) or any(own.searches or own.modulation() for own in subjects):
-        bundle.conclude(
-            f"{dependent} of {len(subjects)} subjects show an effect that depends on phase "
-            "and outlasts the pulses' response. " + _across(tests)
-        )
-    for subject in subjects:
-        for warning in verdict.warnings(subject):
-            bundle.warn(f"{subject.name}: {warning}")
-    if any(len(own.tested().dropna(subset="target_deg")) for own in subjects):
-        table = condition_table(subjects).query("condition == 'closed loop'")
-        for reading, words in (("", "with the response removed"), ("raw_", "raw")):
-            caption = f"{_CHANGES}, {words}: each subject in grey, their mean ± SEM in blue."
-            figure = cohort_plots.changes(table, "target_deg", "Target (°)", reading)
-            bundle.chart(f"{reading}changes", figure, caption)
-    if len(extremes := extremes_table(subjects)):
-        _extremes(bundle, subjects, extremes)
-    if len(tests):
-        bundle.heading("Tests across subjects")
-        bundle.show_table(tests, _TESTS)
-        bundle.paragraph("With under eight subjects, Wilcoxon cannot reach p < 0.01.", "note")
-        bundle.attach_table("tests", tests)
-    for subject in subjects:
-        bundle.heading(subject.name)
-        sentences = (
-            verdict.locking(subject),
-            *verdict.catches(subject),
-            effects.effect(subject)[1],
-            *effects.playback(subject),
-        )
-        bundle.paragraph(" ".join(sentences))
-    _attach_tables(bundle, subjects)
+    _montage_and_gates(bundle, subject)
+    attach_tables(bundle, [subject])
     return bundle

@@ -70,8 +70,13 @@ def _of(table: pd.DataFrame, row: pd.Series) -> pd.Series:
 def landings(subject: Subject) -> Figure:
     figure, panels = _grid(_panels(subject), 2.2, polar=True)
     for polar, row in panels:
-        phases = subject.pulses["landed_deg"][_of(subject.pulses, row)].to_numpy()
-        draw_phases(polar, phases, row.target_deg if row.condition != "playback" else np.nan)
+        pulses = subject.pulses[_of(subject.pulses, row)]
+        if row.condition == "search":
+            polar.set_title("Search: from each target", fontsize=10, loc="left")
+            draw_phases(polar, pulses["error_deg"].to_numpy(), 0)
+        else:
+            aimed_deg = row.target_deg if row.condition != "playback" else np.nan
+            draw_phases(polar, pulses["landed_deg"].to_numpy(), aimed_deg)
         polar.set_thetagrids([0, 90, 180, 270], fontsize=8)
         polar.set_yticks([])
     return figure

@@ -100,9 +100,10 @@ def catches(subject: Subject) -> Iterator[str]:
 def other_readings(subject: Subject) -> dict[str, float]:
     """The landing error with the response left in, and with the loop's own estimate removed."""
     pulses = subject.delivered.dropna(subset="error_deg")
+    targets_deg = pulses["landed_deg"] - pulses["error_deg"]  # also where each had its own
     return {
         f"{name}_error_deg": float(
-            np.abs(wrap_deg(pulses[f"{name}_landed_deg"] - pulses["target_deg"])).mean()
+            np.abs(wrap_deg(pulses[f"{name}_landed_deg"] - targets_deg)).mean()
         )
         for name in ("raw", "loop")
         if len(pulses)

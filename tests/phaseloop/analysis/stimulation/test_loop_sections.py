@@ -119,6 +119,7 @@ def test_a_search_is_confirmed_by_its_fresh_epochs_alone(tmp_path, report):
     assert search["against_opposite"]["db"] == pytest.approx(-6, abs=1.5)
     assert search["against_sham"]["db"] == pytest.approx(-3, abs=1.5)
     assert (tmp_path / "out" / "search.svg").exists()
+    assert whole["raw_error_deg"] > whole["accuracy"]["error_deg"]
     late = report(rig.save("recordings/b", start=chose["sample"] + 500))
     assert late["searches"][0]["rounds"] == 15
     early = report(rig.save("recordings/c", stop=chose["sample"] + 5000))
