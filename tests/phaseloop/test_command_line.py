@@ -35,8 +35,8 @@ def test_ctrl_c_ends_the_live_demo(tmp_path):
     rig = RigFolder(tmp_path / "live-demo.toml")
     with subprocess.Popen(command) as demo:
         try:
+            wait_until(lambda: live_endpoints(rig))
             wait_until((rig.working / "editor.lock").exists)
-            assert live_endpoints(rig)
             (tmp_path / "press").touch()
             demo.wait(PATIENCE_S)
         finally:
