@@ -13,6 +13,7 @@ from oscilltrack.kernels.compiled import Array
 # A short baseline has few more independent samples than there are channels. The ridge is a multiple
 # of the flanks' lower quartile, since their mean may be all noise that the electrodes share.
 SHRINKAGE = 1.0
+_EMPTY_SHARE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class BandCovariances:
         hz = np.fft.rfftfreq(good.size, 1 / rate_hz)
         away = np.abs(hz - band.center_hz) / band.half_width_hz
         near = (away <= 2) & (hz > 0)
-        centred = (own - np.sum(own, where=good) / max(good.sum(), 1) for own in signals)
+        rows = (np.asarray(own, float) for own in signals)
+        centred = (own - np.sum(own, where=good) / max(good.sum(), 1) for own in rows)
         spectra = np.array([np.fft.rfft(np.where(good, own, 0) * taper)[near] for own in centred])
         inside, outside = (spectra[:, own] for own in (away[near] <= 1, away[near] > 1))
         return cls(*((own @ own.conj().T).real / (own.shape[1] or 1) for own in (inside, outside)))
@@ -68,7 +70,9 @@ def rhythm_filter(covariances: BandCovariances, anchor: int) -> Array:
     >>> rhythm_filter(BandCovariances.of(signals, 100, Band(10, 2)), 1).round(1)
     array([-0.5,  0.5])
     """
-    filters = covariances.decompose()[1]
+    shrunk, filters = covariances.decompose()
+    # Twin channels, or a common average taken before, leave components that are only rounding.
+    filters = filters[shrunk >= min(_EMPTY_SHARE * shrunk[0], shrunk[0])]
     ratios = 10 ** (np.array([covariances.snr_db(own) for own in filters]) / 10)
     shares = np.array([covariances.likeness(own, anchor) ** 2 for own in filters])
     weights = filters[np.argmax(shares * (ratios - np.median(ratios)))]

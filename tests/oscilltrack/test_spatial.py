@@ -30,7 +30,7 @@ def test_it_is_that_of_mne_on_real_eeg(data):
     assert abs(likeness(ours @ x, mne_filters(x, 160, band)[0] @ x, 160, band)) > 0.95
 
 
-@given(st.integers(0, 10_000), st.sampled_from([1e-6, 1.0, 1e4]))
+@given(st.integers(0, 10_000), st.sampled_from([1e-6, 1.0, 1e33]))
 def test_the_sign_and_size_are_those_in_the_named_channel(seed, unit):
     x, source = head(20, 250, seed=seed)
     covariances = BandCovariances.of(x * unit, 250, BETA)
@@ -47,3 +47,11 @@ def test_gaps_and_twin_channels_do_no_harm():
     holed[4, 1000:1400] = np.nan
     weights = rhythm_filter(BandCovariances.of(holed, 250, BETA), 0)
     assert likeness(weights @ x, source, 250, BETA) > 0.95
+
+
+@given(st.integers(0, 10_000))
+def test_channels_that_were_already_averaged_do_no_harm(seed):
+    x, source = head(30, 250, seed=seed)
+    x = x - x.mean(0, float)
+    weights = rhythm_filter(BandCovariances.of(x, 250, BETA), 0)
+    assert likeness(weights @ x, source, 250, BETA) > 0.9

@@ -91,6 +91,7 @@ class Referee:
 def _play(dice, referee, seconds, spoil):
     rate = referee.engine.setup.rate_hz
     x = np.tile(tone(seconds, rate, seed=dice.getrandbits(9)), (CHANNELS, 1))
+    x[1::2] *= -1  # or a montage would cancel them
     with np.errstate(all="ignore"):
         x = spoil(x).astype(np.float32)
     longest, start = dice.choice([0.004, 0.025, 0.025, 0.05, 1]) * rate, 0
@@ -112,7 +113,7 @@ def abuse(seed):
                 supervisor.change({key: any_value(dice, key)})
 
     change([*SHAPING, *LIMITS, "burst.channels"])
-    change(["input.weights", "input.montage_channels", "input.montage"])
+    change(["input.weights", "input.montage_channels", "input.montage"] * (seed % 3 == 1))
     _play(dice, referee, 1.1, SPOILERS[0])
     for _ in range(8):
         usual = {key: engine.setup.settings.value(key) for key in dice.sample(KEYS, 3)}

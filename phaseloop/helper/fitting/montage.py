@@ -59,8 +59,10 @@ def _spectra(signals: dict[str, Array], setup: Setup) -> dict[str, list[float | 
     curves = {"hz": shown}
     for name, signal in signals.items():
         size = min(round(rate_hz * band.slowness), signal.size)
-        hz, power = scipy.signal.welch(np.nan_to_num(signal), rate_hz, nperseg=size, nfft=4 * size)
-        curves[name] = np.interp(shown, hz, 10 * np.log10(power.astype(float) + 1e-300))
+        hz, power = scipy.signal.welch(
+            np.nan_to_num(signal).astype(float), rate_hz, nperseg=size, nfft=4 * size
+        )
+        curves[name] = np.interp(shown, hz, 10 * np.log10(power + 1e-300))
     return {name: [finite(value, 2) for value in own] for name, own in curves.items()}
 
 
@@ -69,7 +71,7 @@ def fit_montage(baseline: Baseline, setup: Setup) -> MontageFindings:
     rate_hz, channels = setup.conditioning.rate_hz, list(setup.weights)
     anchor, weights = channels.index(wanted.channel), np.array([*setup.weights.values()])
     signals = np.where(np.isnan(baseline.signal), np.float32(np.nan), baseline.electrodes)
-    scales = [Scale.of(own) for own in signals]
+    scales = [Scale.of(own.astype(float)) for own in signals]
     spoilt = np.any([np.isnan(without_outliers(own, rate_hz)) for own in signals], 0)
     if 1 - spoilt.mean() >= MIN_GOOD_SHARE:
         signals[:, spoilt] = np.nan
