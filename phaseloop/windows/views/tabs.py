@@ -27,6 +27,10 @@ class ViewTabs(QTabWidget):
         self.tabBar().hide()
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
+    def hasHeightForWidth(self) -> bool:
+        """Or the wrapping captions would make it claim the height of the plots above."""
+        return False
+
     def show_status(self, status: Message) -> None:
         """The helper of an earlier release sends none of the parts."""
         for index, (part, view) in enumerate(self._views.items(), 1):

@@ -150,6 +150,7 @@ def test_gates_montage_and_search_each_get_a_view(live, open_editor, qtbot):
     rig.client.arm()
     editor.until(lambda: editor.banner.why.text() == "Waiting for channel 3 above 7: it is 0.")
     editor.until(lambda: views.currentWidget() is views.search.card)
+    assert views.height() < 0.4 * editor.plots.height()
     first, second, *_ = views.gates.gauges
     assert first.caption.text() == "Open: channel 2 below 1"
     assert second.caption.text() == "CLOSED: channel 3 above 7"
