@@ -14,6 +14,7 @@ from oscilltrack.ringing import Ringing, RingingShapes
 
 _LEAST_GOOD_SHARE, _TAPERED_SHARE = 0.75, 0.1
 _FEWEST_PULSES = 30
+LEAD_S = 1.0  # of a `Piece`
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,10 +84,10 @@ class Bundle(Page):
             self.attach(name, partial(write_events, events=events))
             self.attach("events.json", describe_events)
 
-    def chart(self, name: str, figure: Figure, caption: str) -> None:
-        drawing = self.figure(figure, caption)
-        self.paragraph(caption, "note")
+    def chart(self, name: str, figure: Figure, caption: str) -> bytes:
+        drawing = super().chart(name, figure, caption)
         self.attach(f"{name}.svg", lambda path: path.write_bytes(drawing))
+        return drawing
 
     def show_table(
         self, table: pd.DataFrame, columns: Mapping[str, str], folded_under: str = ""

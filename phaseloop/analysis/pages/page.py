@@ -67,10 +67,11 @@ class Page:
         self._parts.append(f'<img alt="{escape(description)}" src="{source}">')
         return drawing.getvalue()
 
-    def chart(self, name: str, figure: Figure, caption: str) -> None:
-        """A figure with its caption. A report that keeps files stores it under `name`."""
-        self.figure(figure, caption)
+    def chart(self, name: str, figure: Figure, caption: str) -> bytes:
+        """A figure with its caption. Returns the SVG, which a `Bundle` stores under `name`."""
+        drawing = self.figure(figure, caption)
         self.paragraph(caption, "note")
+        return drawing
 
     def save(self, path: Path) -> None:
         head = f'<meta charset="utf-8"><title>{escape(self._title)}</title><style>{_STYLE}</style>'

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from oscilltrack import Modulation
+from oscilltrack import Change, Modulation
 from oscilltrack.response import LONGEST_RESPONSE_S
 from phaseloop.analysis import ALPHA
 from phaseloop.analysis.pages.bundle import p_words
@@ -48,12 +48,16 @@ def _sizes(rows: pd.DataFrame, reading: str = "") -> str:
     return "; ".join(sizes)
 
 
-def _surely_changed(subject: Subject, row: pd.Series, alpha: float) -> bool:
+def _beyond_removal(change: Change, raw_db: float, alpha: float) -> bool:
     """Whether the change is more than the removal could have caused."""
-    change = subject.change(row["condition"], row["target_deg"])
-    doubt_db = min(abs(row["raw_band_db"] - change.db), _REMOVAL_DOUBT_DB)
+    doubt_db = min(abs(raw_db - change.db), _REMOVAL_DOUBT_DB)
     reach_db = scipy.stats.t.isf(alpha / 2, change.freedom) * change.error_db
     return bool(abs(change.db) > doubt_db + reach_db)
+
+
+def _surely_changed(subject: Subject, row: pd.Series, alpha: float) -> bool:
+    change = subject.change(row["condition"], row["target_deg"])
+    return _beyond_removal(change, row["raw_band_db"], alpha)
 
 
 def lasting_modulation(subject: Subject) -> Modulation | None:
@@ -107,8 +111,7 @@ def against_sham(subject: Subject) -> tuple[str, str]:
         f"epochs, {p_words(change.p_value)})"
     )
     basis = f"{_BASIS}; raw, it is {raw.db:+.1f} dB."
-    doubt_db = min(abs(raw.db - change.db), _REMOVAL_DOUBT_DB)
-    if abs(change.db) > doubt_db + scipy.stats.t.isf(ALPHA / 2, change.freedom) * change.error_db:
+    if _beyond_removal(change, raw.db, ALPHA):
         return "change", (
             f"Against sham, stimulation changed {power} by {size}. {basis} A wave that a pulse "
             f"evokes after {1000 * LONGEST_RESPONSE_S:.0f} ms counts as part of the change."

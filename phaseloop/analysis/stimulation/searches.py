@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from oscilltrack import Band
-from oscilltrack.epoch_power import EpochMeter, Piece
+from oscilltrack.epoch_power import LEAD_S, EpochMeter, Piece
 from oscilltrack.search import FEWEST_ROUNDS, OFF_S, ROLES, Choice, Confirmation
 from phaseloop.analysis.alignment.aligned import AlignedRecording
 from phaseloop.analysis.stimulation.artefacts import StimulatedSignal
 from phaseloop.helper.protocols import search_words
 from phaseloop.journal import Entry
 
-_LEAD_S = 1.0
 _UNFINISHED: Entry = {"message": "The search never came to its end, so nothing is confirmed."}
 
 
@@ -63,8 +62,8 @@ def _whole_rounds(epochs: pd.DataFrame, planned: list[float]) -> pd.DataFrame:
     """A recording may begin or end within a round. `planned` is where each fresh epoch began."""
     rounds = np.searchsorted(planned, epochs["journal_sample"].to_numpy(float) - 1) // len(ROLES)
     whole = epochs["whole"].astype(bool).groupby(rounds).transform("sum") == len(ROLES)
-    distinct = epochs["role"].groupby(rounds).transform("nunique") == len(ROLES)
-    return epochs[whole & distinct]
+    complete = epochs["role"].groupby(rounds).transform("nunique") == len(ROLES)
+    return epochs[whole & complete]
 
 
 def _confirm(
@@ -72,7 +71,7 @@ def _confirm(
 ) -> Confirmation:
     removal, rate_hz, off_s = signal.removal, signal.rate_hz, OFF_S * band.slowness
     meter = EpochMeter(removal.whitener, rate_hz, band, signal.bridged_s + 2 * removal.lead_s)
-    starts_s, lead = epochs["onset"].to_numpy(float), round(_LEAD_S * rate_hz)
+    starts_s, lead = epochs["onset"].to_numpy(float), round(LEAD_S * rate_hz)
     size = lead + round((epochs["duration"].median() + off_s) * rate_hz)
     aims_deg = np.append(np.nan, epochs["target_deg"].to_numpy(float))
     phases_deg = aims_deg[np.searchsorted(starts_s - off_s / 2, signal.onsets_s)]

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 import scipy
 
+from oscilltrack import Band
 from oscilltrack.kernels.compiled import Array
 from phaseloop.settings.conditions import Condition
 
 _WINDOWS_S = {"mean": 0.1, "rms": 0.5}
 _ORDER, _CYCLES, _LEAST_MEMORY_S = 4, 2.0, 1.0
+
+
+@functools.lru_cache(32)
+def _band_pass(band: Band, rate_hz: float) -> Array:
+    """Kept, since a meter starts afresh ten times a second while its signal is bad."""
+    return scipy.signal.butter(_ORDER, band.edges_hz, "bandpass", fs=rate_hz, output="sos")
 
 
 class LevelMeter:
@@ -36,10 +44,7 @@ class RatioMeter:
     """Each band's power, with a memory of two cycles of the lowest frequency, or a second."""
 
     def __init__(self, condition: Condition, rate_hz: float) -> None:
-        self._filters = [
-            scipy.signal.butter(_ORDER, band.edges_hz, "bandpass", fs=rate_hz, output="sos")
-            for band in condition.bands
-        ]
+        self._filters = [_band_pass(band, rate_hz) for band in condition.bands]
         lowest_hz = min(band.edges_hz[0] for band in condition.bands)
         self._memory = max(_CYCLES / lowest_hz, _LEAST_MEMORY_S) * rate_hz
         self._states, self._powers = np.zeros((2, _ORDER, 2)), np.zeros(2)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from oscilltrack.epoch_power import EpochMeter, Piece
+from oscilltrack.epoch_power import LEAD_S, EpochMeter, Piece
 from oscilltrack.kernels.compiled import Array
 from oscilltrack.response import Whitener
 from oscilltrack.search import OFF_S, ON_S, PhaseSearch, Progress, Trial
@@ -21,7 +21,7 @@ from phaseloop.helper.protocols.epochs import Epoch
 from phaseloop.journal import Entry, finite
 from phaseloop.node.setup import Setup
 
-_LEAD_S, _PLACING_S, _WHITENED_S = 1.0, 0.05, 30.0
+_PLACING_S, _WHITENED_S = 0.05, 30.0
 _DRAWN_DEG = np.arange(0, 361, 15)
 
 
@@ -101,13 +101,13 @@ class SearchRun:
             trial, start_s = self._unmeasured.popleft()
             piece = self._piece(start_s)
             self._measuring.append(submit(self._executor, self._search.measure, trial, piece))
-        oldest = (now_s - self.on_s - self.off_s - 2 * _LEAD_S) * self._setup.rate_hz
+        oldest = (now_s - self.on_s - self.off_s - 2 * LEAD_S) * self._setup.rate_hz
         while self._frames[0]["sample"][-1] < oldest:
             self._frames.popleft()
 
     def _piece(self, start_s: float) -> Piece:
         conditioning, rate_hz = self._setup.conditioning, self._setup.rate_hz
-        lead, factor = conditioning.frames_in(_LEAD_S), conditioning.factor
+        lead, factor = conditioning.frames_in(LEAD_S), conditioning.factor
         first = conditioning.frames_in(start_s) - lead
         signal = np.full(lead + conditioning.frames_in(self.on_s + self.off_s), np.nan)
         for frames in self._frames:
